@@ -1,0 +1,41 @@
+"""Spatial generalized linear models and kriged maps, with distance measured through the water.
+
+The names in ``__all__`` are the public interface; every submodule is private. They are imported on
+first use, so that importing the package loads no numerical library.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "errors": "SpglmError InputError FormulaError LimitError ModelFileError OutputError FitError "
+    "InvalidCovarianceError Cancelled",
+    "notices": "Notice",
+    "options.jobs": "describe_options",
+    "workflows.model": "Model fit load",
+    "workflows.comparison": "compare",
+    "workflows.distances": "distances route",
+    "workflows.inspection": "inspect",
+    "workflows.variography": "variogram",
+    "workflows.selection": "stepwise likelihood_ratio_test variance_function_test isotropy_test",
+    "workflows.geostatistics": "krige",
+    "workflows.demo": "demo example",
+    "workflows.recipes": "as_python as_command",
+    "gis.table_output": "write_table",
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+__all__ = list(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

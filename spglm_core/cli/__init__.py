@@ -1,0 +1,1 @@
+"""The ``spglm`` command: parses arguments and prints."""

@@ -1,0 +1,51 @@
+"""What the commands print: results on stdout, progress and notices on stderr."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from ..notices import Notice
+from ..progress import ProgressCallback
+
+
+@contextmanager
+def progress_bar() -> Iterator[ProgressCallback | None]:
+    """Yield a progress callback that draws a bar, or None when stderr is not a terminal."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Starting", total=1.0)
+        yield lambda fraction, label: bar.update(task, completed=fraction, description=escape(label))
+
+
+def print_notices(notices: Iterable[Notice]) -> None:
+    """Print each notice on stderr."""
+    for notice in notices:
+        click.echo(str(notice), err=True)
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_strict(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _strict(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Print one JSON object, with null for any number that JSON cannot hold."""
+    click.echo(json.dumps(_strict(result), indent=2))

@@ -1,0 +1,38 @@
+"""The entry point of ``spglm``."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import SpglmError
+from . import commands
+
+
+class _Commands(click.Group):
+    """Finds its commands in the `commands` package, and turns an SpglmError into exit status 2."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return importlib.import_module(f".{cmd_name.replace('-', '_')}", commands.__name__).command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except SpglmError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+
+
+@click.group("spglm", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="spglm")
+def main() -> None:
+    """Fit spatial generalized linear models to samples in a lake, and map the results."""

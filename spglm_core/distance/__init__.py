@@ -1,0 +1,1 @@
+"""Distances in a straight line and through the water."""

@@ -1,0 +1,1 @@
+"""One module per estimation method: arrays in, one kind of fit out."""

@@ -1,0 +1,1 @@
+"""Files and coordinate systems to arrays and back."""

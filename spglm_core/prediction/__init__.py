@@ -1,0 +1,1 @@
+"""Kriging, predictive distributions and simulation, on arrays."""

@@ -1,0 +1,1 @@
+"""Formulas, families, correlation functions and variograms, on arrays."""

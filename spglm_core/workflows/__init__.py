@@ -1,0 +1,1 @@
+"""Whole jobs: these join the file layer to the statistics."""
