@@ -1,0 +1,67 @@
+"""Where the water is, and how distance is measured in it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from .spec import Options, option
+
+DISTANCES = ("auto", "euclidean", "path", "embedded")
+ENGINES = ("scipy", "networkx")
+
+
+@dataclass(frozen=True)
+class WaterOptions(Options):
+    """The shoreline, and what to do with sites that miss the water."""
+
+    water: Any = option(
+        None, "The water: polygons, or a mask or depth raster whose zero and nodata cells are land.", "source"
+    )
+    land: Any = option(None, "Land polygons: cut out of the water, or with water all round them.", "vector")
+    barriers: Any = option(None, "Lines that no path may cross, such as dams and causeways.", "vector")
+    water_layer: str | None = option(None, "The layer to read where the water or land file has several.")
+    water_crs: str | None = option(None, "The CRS of water, land and barrier layers that state none.")
+    distance: str = option(
+        "auto",
+        "How distance is measured. With a shoreline, auto takes the shortest path through the water where "
+        "that gives a valid model, and its embedding where not.",
+        choices=DISTANCES,
+    )
+    snap_distance: float | None = option(
+        None,
+        "Sites up to this many metres inland are moved to the nearest water. "
+        "By default 2% of the water's extent, and at most 5,000.",
+        "number",
+        minimum=0,
+    )
+    drop_inland: bool = option(False, "Leave out sites that lie further inland, instead of stopping.", "flag")
+    routing_cell_size: float | None = option(
+        None,
+        "Spacing in metres of the grid laid over the water for routing and embedding. It is chosen from the "
+        "water's area by default, and is independent of a map's cell size.",
+        "number",
+        minimum=0,
+    )
+    shore_tolerance: float | None = option(
+        None,
+        "Simplify the shoreline by at most this many metres, keeping every island and channel. "
+        "By default only very detailed shorelines are simplified; 0 never simplifies.",
+        "number",
+        minimum=0,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.routing_cell_size == 0:
+            raise InputError("routing_cell_size must be more than 0.")
+
+
+@dataclass(frozen=True)
+class DistanceOptions(Options):
+    """What the table of distances adds to the water options."""
+
+    engine: str = option(
+        "scipy", "The library that finds the shortest paths. Both give the same result.", choices=ENGINES
+    )
