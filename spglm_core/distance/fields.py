@@ -1,0 +1,112 @@
+"""Exact distances through the water from some sources to any point.
+
+A path's last leg is straight. It starts at the source or at a headland, so the distance to a point is the
+least, over the source and the headlands that see it, of the distance so far plus that leg.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..progress import SILENT, Progress
+from .graph import ShoreGraph
+from .ragged import batches, members, offsets_of
+from .sight import Views, look_around, within
+
+
+class Fields:
+    """The distance fields of some sources. Positions are measured as in the graph's mesh.
+
+    Attributes
+    ----------
+    distance, before
+        As `ShoreGraph.search` returns them.
+    views
+        The sources' own views of the water.
+    """
+
+    def __init__(
+        self, graph: ShoreGraph, sources: Floats, progress: Progress = SILENT, engine: str = "scipy"
+    ) -> None:
+        self.graph = graph
+        self.triangle, self.sources = graph.mesh.locate(sources)
+        self.slack = 1e-8 * graph.mesh.extent
+        sight = look_around(graph.mesh, self.sources, self.triangle, progress.part(0, 0.3))
+        self.views = sight.views
+        self.distance, self.before = graph.search(self.sources, sight, engine, progress.part(0.3, 1))
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the fields take."""
+        return self.distance.nbytes * 2 + self.views.rays.nbytes + self.views.eye.nbytes
+
+    @cached_property
+    def arrival(self) -> Floats:
+        """The direction that each source's path reaches each headland from, as `ShoreGraph.aside` gives it."""
+        graph = self.graph
+        arrival = np.empty(self.before.shape, dtype=np.float32)
+        for source, before in enumerate(self.before.T):
+            back = np.where(before[:, None] >= 0, graph.xy[before], self.sources[source]) - graph.xy
+            arrival[:, source] = graph.aside(np.arange(len(back)), back)
+        arrival[np.isinf(self.distance)] = np.nan
+        return arrival
+
+    def _legs(self, views: Views, eyes: Floats, triangle: Ints, xy: Floats) -> tuple[Ints, Ints, Floats]:
+        """Every pair of a point and an eye that sees it, in the points' order, and the distance between them."""
+        point, view = members(views.offsets, triangle)
+        eye = views.eye[view]
+        dx, dy = xy[:, 0][point] - eyes[:, 0][eye], xy[:, 1][point] - eyes[:, 1][eye]
+        seen = np.flatnonzero(within(views.rays.take(view, axis=1), dx, dy, self.slack))
+        dx, dy = dx[seen], dy[seen]
+        return point[seen], eye[seen], np.sqrt(dx * dx + dy * dy)
+
+    def at(self, triangle: Ints, xy: Floats, progress: Progress = SILENT) -> Floats:
+        """Return the (points, sources) distances, trying every headland in sight of each point."""
+        result = np.empty((len(xy), len(self.sources)))
+        views = np.diff(self.graph.views.offsets) + np.diff(self.views.offsets)
+        for part in progress.over(list(batches(views[triangle] + 2 * len(self.sources), 200_000))):
+            point, headland, leg = self._legs(self.graph.views, self.graph.xy, triangle[part], xy[part])
+            offsets = offsets_of(point, part.stop - part.start)
+            counts = np.diff(offsets)
+            # With the points that see most first, those that have a k-th headland are the first few rows.
+            order = np.argsort(-counts, kind="stable")
+            first, least = offsets[order], np.full((len(order), len(self.sources)), np.inf)
+            for k, rows in enumerate(np.searchsorted(-counts[order], -np.arange(counts.max()))):
+                pair = first[:rows] + k
+                through = self.distance[headland[pair]]
+                through += leg[pair, None]
+                np.minimum(least[:rows], through, out=least[:rows])
+            block = result[part]
+            block[order] = least
+            point, source, leg = self._legs(self.views, self.sources, triangle[part], xy[part])
+            block[point, source] = np.minimum(block[point, source], leg)
+        return result
+
+    @cached_property
+    def among_sources(self) -> Floats:
+        """The symmetric matrix between the sources."""
+        matrix = self.at(self.triangle, self.sources)
+        return np.minimum(matrix, matrix.T)
+
+    def routes_to(self, target: int) -> list[Floats | None]:
+        """Return the vertices of the path from each source to one of them, or None where there is none."""
+        triangle, xy = self.triangle[[target]], self.sources[[target]]
+        _, headland, leg = self._legs(self.graph.views, self.graph.xy, triangle, xy)
+        in_sight = set(self._legs(self.views, self.sources, triangle, xy)[1].tolist())
+        through = self.distance[headland] + leg[:, None]
+        routes: list[Floats | None] = []
+        for source, start in enumerate(self.sources):
+            bends = []
+            if source not in in_sight:
+                if not np.isfinite(through[:, source]).any():
+                    routes.append(None)
+                    continue
+                bend = headland[through[:, source].argmin()]
+                while bend >= 0:
+                    bends.append(bend)
+                    bend = self.before[bend, source]
+            routes.append(np.vstack([start, self.graph.xy[bends[::-1]], xy]))
+        return routes

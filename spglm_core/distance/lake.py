@@ -1,0 +1,228 @@
+"""A shoreline, with everything that has been worked out about distances inside it."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import InputError, LimitError
+from ..progress import SILENT, Progress
+from . import checks, lake_state
+from .embedding import DIMENSION, Embedding, embed
+from .fields import Fields
+from .graph import ShoreGraph
+from .mesh import Mesh
+from .metric import Metric
+from .outline import Outline
+from .water_metrics import WATERS_APART, EmbeddedMetric, PathMetric, as_keys
+
+_FIELD_BYTES = 400e6  # for fields kept in case the same sites come again; the latest is always kept
+_MOST_FIELD_VALUES = 100_000_000
+_MOST_GRID_POINTS = 200_000
+
+
+class Lake:
+    """One or more bodies of water in the working plane.
+
+    The graph, the fields and the embeddings are each built when first needed and then kept. A lake may be
+    used from several threads.
+
+    Parameters
+    ----------
+    geometry
+        A valid shapely polygon or multipolygon.
+    cell_size
+        The spacing of the routing grid. Path distances do not depend on it. It sets how finely the
+        embedding is resolved, and the size of the boxes in which a map's distances are worked out.
+    """
+
+    def __init__(self, geometry: Any, cell_size: float | None = None) -> None:
+        self.outline = geometry if isinstance(geometry, Outline) else Outline.of(geometry)
+        self.middle = (self.outline.low + self.outline.high) / 2
+        self.chosen_cell_size = cell_size
+        self.embeddings: dict[tuple[int, int], Embedding] = {}
+        self._fields: dict[tuple[str, bytes], Fields] = {}
+        self._graph: ShoreGraph | None = None
+        self._lock = threading.RLock()
+        if cell_size is not None and cell_size < (least := self.outline.spacing_for(_MOST_GRID_POINTS)):
+            raise LimitError(
+                f"A routing_cell_size of {cell_size:g} m gives this water too many cells. Use at least "
+                f"{1.01 * least:.4g} m. Path distances are exact at any size."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return {**vars(self), "embeddings": dict(self.embeddings), "_fields": {}, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    @property
+    def geometry(self) -> Any:
+        """The water as a shapely polygon or multipolygon."""
+        return self.outline.geometry
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north."""
+        (west, south), (east, north) = self.outline.low.tolist(), self.outline.high.tolist()
+        return west, south, east, north
+
+    @property
+    def waters(self) -> int:
+        """The number of separate bodies of water."""
+        return len(self.outline.polygon_offsets) - 1
+
+    @cached_property
+    def cell_size(self) -> float:
+        """The spacing of the routing grid."""
+        return self.chosen_cell_size or self.outline.spacing_for(4000)
+
+    def contains(self, xy: Floats) -> Bools:
+        """Say which points lie in the water."""
+        return self.outline.contains(xy)
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The triangles between the shoreline's vertices."""
+        return Mesh.of(self.outline)
+
+    def graph(self, progress: Progress = SILENT) -> ShoreGraph:
+        """Return the graph that the paths run on."""
+        with self._lock:
+            if self._graph is None:
+                self._graph = ShoreGraph(self.mesh, progress)
+            return self._graph
+
+    @cached_property
+    def _polygon_of_triangle(self) -> Ints:
+        order = np.argsort(self.mesh.areas)
+        largest = np.empty(self.mesh.water.max() + 1, dtype=np.intp)
+        largest[self.mesh.water[order]] = order
+        centres = self.mesh.node_xy[self.mesh.nodes[largest]].mean(axis=1) + self.middle
+        first_vertices = self.outline.ring_offsets[self.outline.polygon_offsets]
+        return (
+            np.searchsorted(first_vertices, self.outline.nearest_shore(centres)[1], "right")[self.mesh.water]
+            - 1
+        )
+
+    def water_of(self, xy: Floats) -> Ints:
+        """Return the number of the body of water that each point is in."""
+        if self.waters == 1:
+            return np.zeros(len(xy), dtype=np.intp)
+        return self._polygon_of_triangle[self.mesh.locate(xy - self.middle)[0]]
+
+    def metric(
+        self, sites_xy: Floats, kind: str, *, max_dimension: int | None = None, progress: Progress = SILENT
+    ) -> Metric:
+        """Return the ``path`` or ``embedded`` metric of sites that lie in the water.
+
+        `max_dimension` caps the embedding's dimension, for correlation functions that are valid in few.
+        """
+        if kind == "path":
+            return self.paths(sites_xy, max_dimension=max_dimension, progress=progress)
+        if kind != "embedded":
+            raise InputError(f"Distance through the water is 'path' or 'embedded', not '{kind}'.")
+        water = self.water_of(sites_xy)
+        return EmbeddedMetric(self, sites_xy, water, self.embedded(sites_xy, water, max_dimension, progress))
+
+    def paths(
+        self,
+        sites_xy: Floats,
+        *,
+        max_dimension: int | None = None,
+        engine: str = "scipy",
+        progress: Progress = SILENT,
+    ) -> PathMetric:
+        """Return the path metric, reusing the fields of an earlier call with the same positions."""
+        keys, column = np.unique(as_keys(sites_xy), return_inverse=True)
+        positions = np.column_stack([keys.real, keys.imag])
+        with self._lock:
+            graph = self.graph(progress.part(0, 0.5, "Tracing the shoreline"))
+            if len(keys) * (len(keys) + len(graph.xy)) > _MOST_FIELD_VALUES:
+                most = (math.sqrt(len(graph.xy) ** 2 + 4 * _MOST_FIELD_VALUES) - len(graph.xy)) / 2
+                raise LimitError(
+                    f"Path distance on this shoreline takes up to {int(most):,} sites, and there are "
+                    f"{len(keys):,}. Use distance 'embedded', or a larger shore_tolerance."
+                )
+            key = engine, keys.tobytes()
+            fields = self._fields.pop(key, None) or Fields(
+                graph, positions - self.middle, progress.part(0.5, 1, "Measuring through the water"), engine
+            )
+            while (
+                self._fields and fields.nbytes + sum(f.nbytes for f in self._fields.values()) > _FIELD_BYTES
+            ):
+                del self._fields[next(iter(self._fields))]
+            self._fields[key] = fields
+        return PathMetric(self, fields, positions, column, max_dimension)
+
+    def _embedding(self, water: int, dimension: int, progress: Progress) -> Embedding:
+        with self._lock:
+            if (water, dimension) not in self.embeddings:
+                body = self if self.waters == 1 else Lake(self.outline.polygon(water))
+                graph = body.graph(progress.part(0, 0.15))
+                spacing = self.chosen_cell_size or body.outline.spacing_for(self._grid_points(body))
+                mesh = Mesh.of(body.outline, spacing) if len(graph.xy) else body.mesh
+                self.embeddings[water, dimension] = embed(graph, mesh, dimension, progress.part(0.15, 1))
+            return self.embeddings[water, dimension]
+
+    def _grid_points(self, body: Lake) -> float:
+        """Share the grid among the waters so that thousands of ponds stay cheap."""
+        return 4000 * max(body.geometry.area / self._area, min(1.0, 5 / self.waters), 0.02)
+
+    @cached_property
+    def _area(self) -> float:
+        return self.geometry.area
+
+    def embedded(
+        self, xy: Floats, water: Ints, max_dimension: int | None, progress: Progress = SILENT
+    ) -> Floats:
+        """Return each point's coordinates in the embedding of its own body of water."""
+        dimension = min(max_dimension or DIMENSION, DIMENSION)
+        if dimension < 2:
+            raise InputError("A lake cannot be embedded in fewer than two dimensions.")
+        result = np.empty((len(xy), dimension))
+        order = np.argsort(water, kind="stable")
+        bodies, starts = np.unique(water[order], return_index=True)
+        for done, (body, rows) in enumerate(zip(bodies.tolist(), np.split(order, starts[1:]))):
+            share = progress.part(done / len(bodies), (done + 1) / len(bodies), "Embedding the water")
+            embedding = self._embedding(body, dimension, share)
+            shore = self.outline.outer_shore(body)
+            middle = (shore.min(axis=0) + shore.max(axis=0)) / 2
+            for start in range(0, len(rows), 16_384):
+                part = rows[start : start + 16_384]
+                result[part] = embedding.coordinates(xy[part] - middle)
+        return result
+
+    def coordinates(self, xy: Floats, max_dimension: int | None = None) -> Floats:
+        """Return embedded coordinates. With several waters, a last column sets them apart."""
+        water = self.water_of(xy)
+        position = self.embedded(xy, water, max_dimension)
+        return position if self.waters == 1 else np.column_stack([position, water * WATERS_APART])
+
+    def probes(self, sites_xy: Floats) -> Floats:
+        """Return a few thousand points in the water, all over it and close to the sites."""
+        return checks.probes(self, sites_xy)
+
+    def distortion(self, metric: Metric, practical_range: float | None = None) -> dict[str, float]:
+        """Compare an embedded metric with the true paths: see `checks.distortion`."""
+        return checks.distortion(self, metric, practical_range)
+
+    def state(self) -> dict[str, Any]:
+        """Return plain values and arrays from which `from_state` rebuilds the lake and its embeddings."""
+        with self._lock:
+            return lake_state.pack(self.outline, self.chosen_cell_size, self.embeddings)
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Lake:
+        """Rebuild a lake. A damaged state raises KeyError, TypeError or ValueError."""
+        outline, cell_size, embeddings = lake_state.unpack(state)
+        lake = cls(outline, cell_size)
+        lake.embeddings = embeddings
+        return lake

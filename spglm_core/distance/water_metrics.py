@@ -1,0 +1,110 @@
+"""The two metrics of a lake: shortest paths, and straight lines in its embedding."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Floats, Ints
+from .fields import Fields
+from .shortlist import distances_at
+
+if TYPE_CHECKING:
+    from .lake import Lake
+
+WATERS_APART = 1e15
+"""The step between separate waters along an axis of their own, where it costs the other axes no precision."""
+
+
+def as_keys(xy: Floats) -> Floats:
+    """Return positions as complex numbers, which sort by x and then y."""
+    return xy[:, 0] + 1j * xy[:, 1]
+
+
+@dataclass(frozen=True, eq=False)
+class PathMetric:
+    """The length of the shortest path through the water.
+
+    The fields are those of the distinct `positions`, in sorted order, so the rows' order cannot matter.
+    `column` says which of them each site has.
+    """
+
+    lake: Lake
+    fields: Fields
+    positions: Floats
+    column: Ints
+    max_dimension: int | None = None
+    name = "path"
+    dimension = None
+
+    @cached_property
+    def sites(self) -> Floats:
+        return self.positions[self.column]
+
+    def among_sites(self) -> Floats:
+        return self.fields.among_sources[np.ix_(self.column, self.column)]
+
+    def to_targets(self, xy: Floats) -> Floats:
+        distance = distances_at(self.fields, xy - self.lake.middle, self.lake.cell_size)
+        # The two directions of a path differ by round-off, and a site must have exactly its own row.
+        known, asked = as_keys(self.positions), as_keys(xy)
+        nearest = np.minimum(np.searchsorted(known, asked), len(known) - 1)
+        at_site = np.flatnonzero(known[nearest] == asked)
+        if len(at_site):
+            distance[at_site] = self.fields.among_sources[nearest[at_site]]
+        return distance.take(self.column, axis=1)
+
+    def coordinates(self, xy: Floats) -> Floats:
+        return self.lake.coordinates(xy, self.max_dimension)
+
+    def subset(self, index: Ints) -> PathMetric:
+        return dataclasses.replace(self, column=self.column[index])
+
+    def routes_to(self, site: int) -> list[Floats | None]:
+        """Return the vertices of the path from each site to one of them, or None where there is none."""
+        routes = self.fields.routes_to(self.column[site])
+        return [
+            None if routes[source] is None else routes[source] + self.lake.middle for source in self.column
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedMetric:
+    """Straight-line distance in the lake's embedding. `water` and `position` are those of the sites."""
+
+    lake: Lake
+    sites: Floats
+    water: Ints
+    position: Floats
+    name = "embedded"
+
+    @property
+    def dimension(self) -> int:
+        return self.position.shape[1]
+
+    def among_sites(self) -> Floats:
+        return self._from(self.water, self.position)
+
+    def to_targets(self, xy: Floats) -> Floats:
+        water = self.lake.water_of(xy)
+        sampled = np.isin(water, self.water)
+        position = np.zeros((len(xy), self.dimension))
+        position[sampled] = self.lake.embedded(xy[sampled], water[sampled], self.dimension)
+        return self._from(water, position)
+
+    def _from(self, water: Ints, position: Floats) -> Floats:
+        distance = cdist(position, self.position)
+        if self.lake.waters > 1:
+            distance[water[:, None] != self.water] = np.inf
+        return distance
+
+    def coordinates(self, xy: Floats) -> Floats:
+        return self.lake.coordinates(xy, self.dimension)
+
+    def subset(self, index: Ints) -> EmbeddedMetric:
+        return EmbeddedMetric(self.lake, self.sites[index], self.water[index], self.position[index])
