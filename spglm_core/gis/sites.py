@@ -1,0 +1,238 @@
+"""Sites: the usable rows of a table, with their positions in the working plane."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats
+from ..errors import InputError
+from ..notices import Notice
+from ..options.reading import ReadOptions, setting
+from .columns import ColumnReader
+from .crs import facts
+from .plane import LOCAL, UNSTATED, Plane, choose_plane, source_crs
+from .positions import Positions, find_positions, no_positions
+from .sources import open_table, source_fingerprint
+from .stations import join_positions
+from .table import Table, folded, rows_text
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The rows that a job uses.
+
+    Attributes
+    ----------
+    table
+        The asked columns under the asked names, indexed by data row from 1. Numbers are float64, and text
+        is object with None for missing.
+    xy
+        Positions in the plane, or None for data without coordinates.
+    crs
+        WKT of the input's CRS; None on a local plane.
+    x_column, y_column
+        The columns that gave the positions; None for a layer.
+    ids
+        The id column as text, or else the row numbers.
+    fingerprint
+        SHA-256 of the file or the table.
+    """
+
+    table: pd.DataFrame
+    xy: Any
+    plane: Plane
+    crs: str | None = None
+    x_column: str | None = None
+    y_column: str | None = None
+    ids: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    fingerprint: str = ""
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def subset(self, index: Any) -> Sites:
+        """Return the sites picked by a boolean mask, or by places counted from 0."""
+        places = np.arange(len(self.table))[index]
+        return dataclasses.replace(
+            self,
+            table=self.table.iloc[places],
+            xy=None if self.xy is None else self.xy[places],
+            ids=tuple(self.ids[place] for place in places) if self.ids else (),
+        )
+
+
+def read_sites(
+    data: Any,
+    options: ReadOptions,
+    columns: Iterable[str] = (),
+    *,
+    optional: Iterable[str] = (),
+    text: Collection[str] = (),
+    plane: Plane | None = None,
+    need_coordinates: bool = True,
+    all_columns: bool = False,
+    fallback: ReadOptions | None = None,
+) -> Sites:
+    """Read sites from a path, a DataFrame or a GeoDataFrame.
+
+    Parameters
+    ----------
+    columns
+        Columns that must exist. A row that lacks one of them, or a position, is left out with a notice.
+    optional
+        Columns that are read if they exist, and may have gaps.
+    text
+        Which of those columns are factors or groups, and so may mix numbers and words.
+    plane
+        The plane to put the sites in. Chosen from the sites if not given.
+    need_coordinates
+        If False, a table that shows no coordinates is read with ``xy`` None.
+    all_columns
+        Keep the other columns too, as they were found.
+    fallback
+        The ``x``, ``y`` and ``crs`` of an earlier table, used where neither the options nor the data say.
+    """
+    table = open_table(data, options)
+    if not len(table.frame):
+        raise InputError(f"{table.name} has no rows.")
+    required = {name: table.require(name) for name in columns}
+    asked = {name: column for name in (*optional, *text) if (column := table.find(name))} | required
+    positions = locate(data, table, options, fallback)
+    if positions is None and need_coordinates:
+        raise no_positions(table)
+
+    reader = ColumnReader(table, options)
+    rows = table.frame.index if positions is None else table.frame.index[positions.known]
+    if not len(rows):
+        raise InputError(f"No row of {table.name} has a position.")
+    cells = {name: _column(reader, column, rows, positions, name in text) for name, column in asked.items()}
+    frame = pd.DataFrame({name: cells[name] for name in dict.fromkeys([*required, *asked])}, index=rows)
+    notices = [*table.notices, *_renamed(asked), *reader.notices]
+    notices += _left_out(table, rows, frame[list(required)].isna())
+    frame = frame[frame[list(required)].notna().all(axis=1).astype(bool)]
+    if all_columns:
+        frame = _with_other_columns(frame, asked, reader)
+
+    ids = [str(row) for row in frame.index]
+    if options.id is not None:
+        labels = reader.labels(table.require(options.id), frame.index)
+        ids = [label or f"row {row}" for label, row in zip(labels, ids)]
+    sites = Sites(frame, None, plane or LOCAL, ids=tuple(ids), fingerprint=source_fingerprint(data, table))
+    if positions is not None:
+        sites = place(sites, positions, table.name, plane)
+    return dataclasses.replace(sites, notices=tuple(dict.fromkeys([*notices, *sites.notices])))
+
+
+def locate(
+    data: Any, table: Table, options: ReadOptions, fallback: ReadOptions | None = None
+) -> Positions | None:
+    """Return the positions of a table's rows, from the table itself or from its stations."""
+    if options.stations is not None:
+        return join_positions(data, table, options)
+    return find_positions(table, options, fallback)
+
+
+def place(sites: Sites, positions: Positions, name: str, plane: Plane | None) -> Sites:
+    """Give sites their positions, in the given plane or in one that is chosen for them."""
+    rows = sites.table.index
+    xy, crs = positions.xy[rows.to_numpy() - 1], positions.crs
+    notices = list(positions.notices)
+    if plane is None:
+        stray = _strays(xy, crs)
+        plane, chosen = (
+            choose_plane(xy[~stray], crs) if crs else (LOCAL if positions.declared_local else UNSTATED, ())
+        )
+        notices += chosen
+        if stray.any():
+            text = (
+                f"Far from all other sites: {rows_text(rows[stray])}, such as ({xy[stray][0, 0]:.10g}, "
+                f"{xy[stray][0, 1]:.10g}). Look for a lost minus sign, swapped coordinates or a typing error."
+            )
+            notices.append(Notice("sites-far-away", text, True, tuple(rows[stray].tolist())))
+    elif plane.wkt is not None and crs is None:
+        raise InputError(
+            f"{name} has no CRS, but the other data are in {plane.description}. Set {setting('crs')}."
+        )
+    elif plane.wkt is None and crs is not None:
+        crs, ignored = source_crs(name, crs, xy, plane)
+        notices += ignored
+    projected = plane.project(xy, crs)
+    lost = ~np.isfinite(projected).all(axis=1)
+    if lost.any():
+        raise InputError(
+            f"{name} has sites too far from the rest of the data to place in {plane.description}: "
+            f"{rows_text(rows[lost])}. Look for a lost minus sign, swapped coordinates or a wrong CRS."
+        )
+    return dataclasses.replace(
+        sites,
+        xy=projected,
+        plane=plane,
+        crs=crs,
+        x_column=positions.x_column,
+        y_column=positions.y_column,
+        notices=tuple(notices),
+    )
+
+
+def _strays(xy: Floats, crs: str | None) -> Bools:
+    """Mark the few sites that are many times farther from the middle than nine in ten of the others."""
+    least = 0.0
+    if crs is not None and facts(crs).geographic:
+        longitude, latitude = np.radians(xy).T
+        xy = (
+            np.column_stack([np.cos(longitude), np.sin(longitude), np.tan(latitude)])
+            * np.cos(latitude)[:, None]
+        )
+        least = 0.02  # of the Earth's radius: about 130 km
+    distances = np.linalg.norm(xy - np.median(xy, axis=0), axis=1)
+    usual = np.quantile(distances, 0.9, method="lower")
+    return (distances > max(15 * usual, least)) & (usual > 0) & (len(xy) >= 5)
+
+
+def _column(
+    reader: ColumnReader, column: str, rows: pd.Index, positions: Positions | None, text: bool
+) -> pd.Series:
+    if positions is not None and column in (positions.x_column, positions.y_column):
+        axis = int((column == positions.y_column) != reader.options.swap_axes)
+        return pd.Series(positions.xy[positions.known, axis], index=rows)
+    return reader.factor(column, rows) if text else reader.values(column, rows)
+
+
+def _renamed(asked: dict[str, str]) -> list[Notice]:
+    return [
+        Notice("column-matched", f"'{name}' is taken to mean the column '{column}'.")
+        for name, column in asked.items()
+        if folded(name) != folded(column)
+    ]
+
+
+def _left_out(table: Table, placed: pd.Index, gaps: pd.DataFrame) -> list[Notice]:
+    causes = {"no position": table.frame.index.difference(placed)}
+    causes.update({f"no value of '{name}'": gaps.index[gaps[name]] for name in gaps.columns})
+    rows = sorted({int(row) for lacking in causes.values() for row in lacking})
+    if not rows:
+        return []
+    total = len(table.frame)
+    detail = "; ".join(
+        f"{cause} in {rows_text(lacking)}" for cause, lacking in causes.items() if len(lacking)
+    )
+    if len(rows) == total:
+        raise InputError(f"No row of {table.name} is complete: {detail}.")
+    text = f"{len(rows)} of {total} rows {'was' if len(rows) == 1 else 'were'} left out: {detail}."
+    return [Notice("rows-missing", text, warning=2 * len(rows) > total, rows=tuple(rows))]
+
+
+def _with_other_columns(frame: pd.DataFrame, asked: dict[str, str], reader: ColumnReader) -> pd.DataFrame:
+    """Add the columns that were not asked for, keeping the order of the file."""
+    cells = {}
+    for column in reader.table.frame.columns:
+        names = [name for name in asked if asked[name] == column]
+        cells.update({name: frame[name] for name in names} or {column: reader.carried(column, frame.index)})
+    return pd.DataFrame(cells, index=frame.index)

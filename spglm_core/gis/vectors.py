@@ -1,0 +1,147 @@
+"""Polygons and lines in the working plane, and results as GeoDataFrames."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from shapely.geometry import (
+    GeometryCollection,
+    LineString,
+    MultiLineString,
+    MultiPoint,
+    MultiPolygon,
+    Point,
+    Polygon,
+)
+from shapely.geometry.base import BaseGeometry
+from shapely.ops import unary_union
+from shapely.validation import make_valid
+
+from .. import limits
+from ..arrays import Floats
+from ..errors import InputError
+from ..notices import Notice
+from ..options.reading import ReadOptions, setting
+from .columns import ColumnReader
+from .crs import facts
+from .layers import shape_series
+from .plane import Plane, source_crs
+from .sources import open_table
+from .table import Table, rows_text
+
+_COLLECTIONS = {"MultiPoint": MultiPoint, "MultiLineString": MultiLineString, "MultiPolygon": MultiPolygon}
+
+
+@dataclass(frozen=True)
+class Geometries:
+    """Valid, flat geometries in the plane, and their attributes indexed by data row from 1."""
+
+    shapes: list[Any]
+    table: pd.DataFrame
+    notices: tuple[Notice, ...] = ()
+
+
+def read_geometries(source: Any, plane: Plane, *, layer: str | None = None, crs: Any = None) -> Geometries:
+    """Read a path, a GeoDataFrame, a GeoSeries, or a shapely geometry that is already in the plane.
+
+    ``crs`` is used only if the source declares none. Empty geometries are left out and invalid ones are
+    repaired, each with a notice.
+    """
+    bare = isinstance(source, BaseGeometry)
+    if bare:
+        table = Table(pd.DataFrame(index=[1]), "the geometry", "shapely", shape_series([source]))
+    else:
+        table = open_table(source, ReadOptions(layer=layer))
+    pairs = () if table.shapes is None else table.shapes.items()
+    present = {row: shape for row, shape in pairs if shape is not None and not shape.is_empty}
+    if not present:
+        raise InputError(f"{table.name} has no geometry. Give a layer such as a GeoPackage or a Shapefile.")
+    runs = [run for shape in present.values() for run in _runs(shape)]
+    limits.SHORELINE_VERTICES.check(sum(map(len, runs)))
+    xy = np.concatenate(runs)
+    if not np.isfinite(xy).all():
+        raise InputError(f"{table.name} has coordinates that are not numbers. Repair the layer.")
+    wkt, notices = (None, ()) if bare else source_crs(table.name, table.crs, xy, plane, crs)
+    projected = plane.project(xy, wkt)
+    if wkt is not None and not np.isfinite(projected).all():
+        raise InputError(
+            f"{table.name}, in {facts(wkt).name}, reaches too far from the sites to be drawn in their "
+            f"projection, {plane.description}. If the sites' longitudes are west but positive, set "
+            f"{setting('west_positive', True)}; if their axes are swapped, set {setting('swap_axes', True)}; "
+            "otherwise check both CRSs, or clip the layer to the study area."
+        )
+    moved = iter(np.split(projected, np.cumsum([len(run) for run in runs])[:-1]))
+    shapes = {row: _rebuilt(shape, moved) for row, shape in present.items()}
+    invalid = [row for row, shape in shapes.items() if not shape.is_valid]
+    shapes.update({row: _repaired(shapes[row]) for row in invalid})
+    shapes = {row: shape for row, shape in shapes.items() if not shape.is_empty}
+    if not shapes:
+        raise InputError(f"The polygons of {table.name} have no area.")
+
+    notices = table.notices + notices
+    if invalid:
+        text = f"Invalid geometry in {table.name} was repaired: {rows_text(invalid)}."
+        notices += (Notice("geometry-repaired", text),)
+    empty = [row for row in table.frame.index if row not in shapes]
+    if empty:
+        text = (
+            f"{len(empty)} of the features of {table.name} are empty and were left out: {rows_text(empty)}."
+        )
+        notices += (Notice("geometry-empty", text),)
+    frame = table.frame.loc[list(shapes)]
+    if table.format == "GeoJSON":
+        reader = ColumnReader(table, ReadOptions())
+        frame = pd.DataFrame({name: reader.carried(name, frame.index) for name in frame}, index=frame.index)
+    return Geometries(list(shapes.values()), frame, notices)
+
+
+def _runs(shape: Any) -> list[Floats]:
+    """Return the x and y of each ring, line or point, so that a whole layer is projected in one call."""
+    if shape.is_empty:
+        return []
+    if hasattr(shape, "geoms"):
+        return [run for part in shape.geoms for run in _runs(part)]
+    lines = [shape.exterior, *shape.interiors] if shape.geom_type == "Polygon" else [shape]
+    return [np.asarray(line.coords)[:, :2] for line in lines]
+
+
+def _rebuilt(shape: Any, runs: Any) -> Any:
+    """Build a geometry like the given one from the next runs of coordinates."""
+    if hasattr(shape, "geoms"):
+        parts = [_rebuilt(part, runs) for part in shape.geoms if not part.is_empty]
+        return _COLLECTIONS.get(shape.geom_type, GeometryCollection)(parts)
+    if shape.geom_type == "Polygon":
+        return Polygon(next(runs), [next(runs) for _ in shape.interiors])
+    return Point(next(runs)[0]) if shape.geom_type == "Point" else LineString(next(runs))
+
+
+def _repaired(shape: Any) -> Any:
+    """Repair ring by ring: make_valid on the whole would turn an overlap of two parts into a hole."""
+    if hasattr(shape, "geoms"):
+        return unary_union([part if part.is_valid else _repaired(part) for part in shape.geoms])
+    if shape.geom_type != "Polygon":
+        return make_valid(shape)
+    holes = unary_union([_enclosed(ring) for ring in shape.interiors])
+    return _enclosed(shape.exterior) if holes.is_empty else _enclosed(shape.exterior).difference(holes)
+
+
+def _enclosed(ring: Any) -> Any:
+    valid = make_valid(Polygon(ring))
+    return unary_union([part for part in getattr(valid, "geoms", [valid]) if part.area > 0])
+
+
+def geo_frame(table: pd.DataFrame, shapes_or_xy: Any, plane: Plane) -> Any:
+    """Return a GeoDataFrame of the table with geometries, or (n, 2) points, that are in the plane."""
+    import geopandas
+
+    if isinstance(shapes_or_xy, np.ndarray) and shapes_or_xy.dtype != object:
+        geometry = geopandas.points_from_xy(shapes_or_xy[:, 0], shapes_or_xy[:, 1])
+    else:
+        geometry = geopandas.array.from_shapely(shape_series(shapes_or_xy).to_numpy())
+    cells = pd.DataFrame(table).rename(columns={"geometry": "geometry_text"})
+    frame = geopandas.GeoDataFrame(cells.copy(), geometry=geometry, crs=plane.wkt)
+    frame.attrs.update(table.attrs)
+    return frame

@@ -1,0 +1,47 @@
+"""The stated limits on the size of a job. Each is checked before the memory is allocated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .errors import LimitError
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The most of something that a job may have, and what to do about more."""
+
+    what: str
+    maximum: int
+    advice: str
+
+    def check(self, count: float, advice: str = "") -> None:
+        """Raise a LimitError if the count is beyond the limit. ``advice`` replaces the standard advice."""
+        if count > self.maximum:
+            shown = f"{count:,.0f}" if count < 1e15 else "over 10^15"
+            raise LimitError(
+                f"Too many {self.what}: {shown}, and the limit is {self.maximum:,}. {advice or self.advice}"
+            )
+
+
+SITES = Limit("rows of sites", 2_000_000, "Split the data by area or by year, or thin it.")
+DENSE_SITES = Limit(
+    "sites for a full site-by-site matrix", 12_000, "Use fewer sites, or split them by area or by year."
+)
+TABLE_BYTES = Limit("bytes in a table", 500_000_000, "Save only the rows and columns that you need.")
+TABLE_CELLS = Limit("cells in a table", 50_000_000, "Save only the rows and columns that you need.")
+DESIGN_COLUMNS = Limit(
+    "columns in the design matrix", 1_000, "Drop terms, or merge the levels of factors that have many."
+)
+FORMULA_LENGTH = Limit("characters in the formula", 10_000, "Use fewer terms or shorter column names.")
+FORMULA_NESTING = Limit("levels of nesting in the formula", 50, "Compute the term as a column of the data.")
+SHORELINE_VERTICES = Limit(
+    "vertices in the polygons", 5_000_000, "Clip the layer to the study area, or simplify it."
+)
+OUTPUT_CELLS = Limit("cells in the output grid", 1_000_000_000, "Use larger cells or a smaller area.")
+RASTER_CELLS = Limit(
+    "cells in a raster that is read whole", 250_000_000, "Clip the raster, or resample it to larger cells."
+)
+MODEL_BYTES = Limit("bytes in the unpacked model file", 2_000_000_000, "The file may be damaged.")
+
+ALL = tuple(value for value in list(globals().values()) if isinstance(value, Limit))
