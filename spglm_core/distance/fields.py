@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..progress import SILENT, Progress
 from .graph import ShoreGraph
-from .ragged import batches, members, offsets_of
+from .ragged import batches, members, offsets_of, run_starts
 from .sight import Views, look_around, within
 
 
@@ -91,22 +91,21 @@ class Fields:
         matrix = self.at(self.triangle, self.sources)
         return np.minimum(matrix, matrix.T)
 
-    def routes_to(self, target: int) -> list[Floats | None]:
-        """Return the vertices of the path from each source to one of them, or None where there is none."""
-        triangle, xy = self.triangle[[target]], self.sources[[target]]
-        _, headland, leg = self._legs(self.graph.views, self.graph.xy, triangle, xy)
-        in_sight = set(self._legs(self.views, self.sources, triangle, xy)[1].tolist())
-        through = self.distance[headland] + leg[:, None]
-        routes: list[Floats | None] = []
-        for source, start in enumerate(self.sources):
+    def routes(self, source: int, ends: Ints) -> list[Floats]:
+        """Return the vertices of the paths from a source to others that are in the same water."""
+        triangle, xy = self.triangle[ends], self.sources[ends]
+        point, headland, leg = self._legs(self.graph.views, self.graph.xy, triangle, xy)
+        order = np.lexsort((self.distance[headland, source] + leg, point))
+        best = order[run_starts(point[order])]
+        last = np.full(len(ends), -1)
+        last[point[best]] = headland[best]
+        point, seen_by, _ = self._legs(self.views, self.sources, triangle, xy)
+        last[point[seen_by == source]] = -1
+        before, routes = self.before[:, source].tolist(), []
+        for bend, end in zip(last.tolist(), xy):
             bends = []
-            if source not in in_sight:
-                if not np.isfinite(through[:, source]).any():
-                    routes.append(None)
-                    continue
-                bend = headland[through[:, source].argmin()]
-                while bend >= 0:
-                    bends.append(bend)
-                    bend = self.before[bend, source]
-            routes.append(np.vstack([start, self.graph.xy[bends[::-1]], xy]))
+            while bend >= 0:
+                bends.append(bend)
+                bend = before[bend]
+            routes.append(np.vstack([self.sources[source], self.graph.xy[bends[::-1]], end]))
         return routes

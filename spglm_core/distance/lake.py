@@ -84,6 +84,13 @@ class Lake:
         """The spacing of the routing grid."""
         return self.chosen_cell_size or self.outline.spacing_for(4000)
 
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory taken by all that has been built."""
+        views = 0 if self._graph is None else 2 * self._graph.views.rays.nbytes
+        nodes = len(self.outline.vertices) + sum(len(e.position) for e in list(self.embeddings.values()))
+        return views + 500 * nodes + sum(fields.nbytes for fields in list(self._fields.values()))
+
     def contains(self, xy: Floats) -> Bools:
         """Say which points lie in the water."""
         return self.outline.contains(xy)

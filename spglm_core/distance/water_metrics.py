@@ -65,11 +65,10 @@ class PathMetric:
     def subset(self, index: Ints) -> PathMetric:
         return dataclasses.replace(self, column=self.column[index])
 
-    def routes_to(self, site: int) -> list[Floats | None]:
-        """Return the vertices of the path from each site to one of them, or None where there is none."""
-        routes = self.fields.routes_to(self.column[site])
+    def routes(self, start: int, ends: Ints) -> list[Floats]:
+        """Return the vertices of the paths from a site to others that are in the same water."""
         return [
-            None if routes[source] is None else routes[source] + self.lake.middle for source in self.column
+            route + self.lake.middle for route in self.fields.routes(self.column[start], self.column[ends])
         ]
 
 

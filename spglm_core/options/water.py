@@ -23,6 +23,11 @@ class WaterOptions(Options):
     barriers: Any = option(None, "Lines that no path may cross, such as dams and causeways.", "vector")
     water_layer: str | None = option(None, "The layer to read where the water or land file has several.")
     water_crs: str | None = option(None, "The CRS of water, land and barrier layers that state none.")
+    water_values: str = option(
+        "auto",
+        "Which cells of a water raster are water. auto takes all but zero, provided that they have one sign.",
+        choices=("auto", "positive", "negative", "zero", "any"),
+    )
     distance: str = option(
         "auto",
         "How distance is measured. With a shoreline, auto takes the shortest path through the water where "
@@ -64,4 +69,19 @@ class DistanceOptions(Options):
 
     engine: str = option(
         "scipy", "The library that finds the shortest paths. Both give the same result.", choices=ENGINES
+    )
+
+
+@dataclass(frozen=True)
+class DistanceRasterOptions(Options):
+    """Which sites a distance raster or a set of routes starts from, and the raster's cells."""
+
+    sources: tuple[str, ...] = option(
+        (),
+        "The id of a site that routes and the raster start from. All sites by default.",
+        "texts",
+        flag="source",
+    )
+    cell_size: float | None = option(
+        None, "The raster's cell size in metres. By default its longer side has about 1,000 cells.", "number"
     )

@@ -1,0 +1,77 @@
+"""``spglm distance``."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import click
+
+from ...errors import InputError
+from ...options.reading import ReadOptions
+from ...options.water import DistanceOptions, DistanceRasterOptions, WaterOptions
+from ...progress import Progress
+from ..console import print_notices, progress_bar
+from ..flags import flags_of, overwrite_flag
+
+
+@click.command("distance", short_help="Measure distances between sites, through the water.")
+@click.argument("points")
+@click.option("--out", metavar="FILE", help="Write the table of distances in metres: .csv, .tsv or .xlsx.")
+@click.option(
+    "--long", is_flag=True, help="One row for each pair, with the straight line and the detour ratio."
+)
+@click.option("--routes", metavar="FILE", help="Write the routes as lines: .gpkg, .geojson, .shp or .fgb.")
+@click.option("--raster", metavar="TIF", help="Write a GeoTIFF of the distance from the nearest source.")
+@flags_of(DistanceRasterOptions, WaterOptions, DistanceOptions, ReadOptions)
+@overwrite_flag
+def command(
+    points: str,
+    out: str | None,
+    long: bool,
+    routes: str | None,
+    raster: str | None,
+    overwrite: bool,
+    **options: Any,
+) -> None:
+    """Measure the distance between every two sites of POINTS, through the water if a shoreline is given.
+
+    The table is a square matrix with the ids as header and first column, unless --long is given.
+    """
+    from ...gis.atomic import check_output
+    from ...gis.table_output import check_table_output, write_table
+    from ...workflows.distances import distances
+
+    sources, cell_size = options.pop("sources"), options.pop("cell_size")
+    outputs = [os.path.realpath(path) for path in (out, routes, raster) if path]
+    if not outputs:
+        raise InputError("Say what to write, with --out, --routes or --raster.")
+    if len(set(outputs)) < len(outputs):
+        raise InputError("--out, --routes and --raster need different files.")
+    if sources and not (routes or raster):
+        raise InputError("--source chooses the sites for --routes and --raster, and neither is given.")
+    inputs = [points, *(options[name] for name in ("stations", "water", "land", "barriers"))]
+    for path in filter(None, (out, routes)):
+        check_table_output(path, overwrite, inputs)
+    if raster:
+        check_output(raster, overwrite, inputs)
+    with progress_bar() as callback:
+        progress = Progress.of(callback)
+        result = distances(points, progress=progress.part(0, 0.4), **options)
+        notices = result.notices
+        lines = result.routes(sources, progress=progress.part(0.4, 0.6)) if routes else None
+        if raster:
+            result.raster(
+                raster,
+                sources=sources,
+                cell_size=cell_size,
+                overwrite=overwrite,
+                progress=progress.part(0.6, 1),
+            )
+        if routes:
+            notices += write_table(lines, routes, overwrite=overwrite)
+        if out:
+            notices += write_table(result.pairs if long else result.matrix, out, overwrite=overwrite)
+    print_notices(notices)
+    for path in filter(None, (out, routes, raster)):
+        click.echo(f"Wrote {path}")

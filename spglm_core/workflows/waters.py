@@ -1,0 +1,193 @@
+"""Opens the lake of a job, and puts its sites in the water."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats
+from ..distance.lake import Lake
+from ..distance.outline import Outline
+from ..distance.simplify import simplified
+from ..errors import InputError, listing
+from ..gis.crs import facts
+from ..gis.sites import Sites
+from ..gis.water import read_water
+from ..limits import Limit
+from ..notices import Notice
+from ..options.reading import setting
+from ..options.water import WaterOptions
+from ..progress import SILENT, Progress
+
+ROUTED_VERTICES = Limit(
+    "vertices in the simplified shoreline",
+    200_000,
+    f"Set a larger {setting('shore_tolerance')}, remove the smallest islands, or clip to the study area.",
+)
+_ENOUGH_VERTICES = 40_000  # a shoreline with more is simplified by default
+_MOST_TOLERANCE = 5e-4  # of the water's extent, for that simplification
+_KEPT_BYTES = 500e6  # for lakes kept in case they are asked for again; the latest is always kept
+
+_kept: dict[tuple[object, ...], tuple[Lake, tuple[Notice, ...]]] = {}
+_lock = threading.Lock()
+
+
+def open_lake(
+    options: WaterOptions, sites: Sites, progress: Progress = SILENT
+) -> tuple[Lake | None, tuple[Notice, ...]]:
+    """Read the water into the sites' plane. The same shoreline gives the same `Lake`, with all it has built."""
+    if options.water is None and options.land is None:
+        if options.distance in ("path", "embedded") or options.barriers is not None:
+            wanted = (
+                "Barriers need" if options.barriers is not None else f"Distance '{options.distance}' needs"
+            )
+            raise InputError(f"{wanted} a shoreline. Give {setting('water')} or {setting('land')}.")
+        return None, ()
+    if sites.xy is None:
+        raise InputError(
+            f"A shoreline needs sites with positions. Name them with {setting('x')} and {setting('y')}."
+        )
+    progress.part(0, 0.5, "Reading the shoreline").update(0)
+    geometry, notices = read_water(options, sites)
+    outline = Outline.of(geometry)
+    digest = hashlib.sha256(outline.vertices.tobytes() + outline.ring_offsets.tobytes()).digest()
+    routed = options.distance != "euclidean"
+    thinned = routed and len(outline.vertices) > _ENOUGH_VERTICES
+    key = digest, options.routing_cell_size, options.shore_tolerance, thinned
+    with _lock:
+        known = _kept.pop(key, None)
+    if known is None:
+        outline, remarks = _simplify(
+            outline, options.shore_tolerance, thinned, progress.part(0.5, 1, "Simplifying the shoreline")
+        )
+        known = Lake(outline, options.routing_cell_size), remarks
+    if routed:
+        ROUTED_VERTICES.check(len(known[0].outline.vertices))
+    with _lock:
+        while _kept and (len(_kept) > 7 or sum(lake.nbytes for lake, _ in _kept.values()) > _KEPT_BYTES):
+            del _kept[next(iter(_kept))]
+        _kept[key] = known
+    return known[0], notices + known[1]
+
+
+def _simplify(
+    outline: Outline, tolerance: float | None, by_default: bool, progress: Progress
+) -> tuple[Outline, tuple[Notice, ...]]:
+    if tolerance is None and by_default:
+        simple, shift = simplified(outline, _MOST_TOLERANCE * outline.extent, _ENOUGH_VERTICES, progress)
+    elif tolerance:
+        simple, shift = simplified(outline, tolerance, 0, progress)
+    else:
+        return outline, ()
+    text = (
+        f"The shoreline was simplified from {len(outline.vertices):,} to {len(simple.vertices):,} vertices, "
+        f"moving it by at most {_length(shift)}. Every island, channel and causeway is kept. "
+        f"The limit is set by {setting('shore_tolerance')}."
+    )
+    return simple, () if simple is outline else (Notice("shoreline-simplified", text),)
+
+
+def _length(metres: float) -> str:
+    if metres >= 10_000:
+        return f"{metres / 1000:,.0f} km"
+    return f"{metres:,.0f} m" if metres >= 100 else f"{metres:.2g} m".replace("1e+02", "100")
+
+
+def _snap_distance(lake: Lake, options: WaterOptions) -> float:
+    """The furthest that a site is moved: as set, or else a round figure near 2% of the water's extent."""
+    if options.snap_distance is not None:
+        return options.snap_distance
+    return float(f"{min(0.02 * lake.outline.extent, 5000):.2g}")
+
+
+def place_sites(lake: Lake, sites: Sites, options: WaterOptions) -> Sites:
+    """Move sites that are a little inland to the nearest water. Drop those further in, or refuse them."""
+    ashore = np.flatnonzero(~lake.contains(sites.xy))
+    if not len(ashore):
+        return sites
+    reach = _snap_distance(lake, options)
+    afloat = lake.outline.nearest_water(sites.xy[ashore])
+    gap = np.hypot(*(afloat - sites.xy[ashore]).T)
+    far = gap > reach + 2e-7 * lake.outline.extent
+    notices = []
+
+    def named(chosen: Floats) -> tuple[str, tuple[int, ...]]:
+        order = np.flatnonzero(chosen)[np.argsort(-gap[chosen], kind="stable")]
+        names = listing((f"{_name(sites, ashore[i])} ({_length(gap[i])})" for i in order), 20)
+        return names, tuple(sites.table.index[ashore[chosen]].tolist())
+
+    if far.any():
+        names, rows = named(far)
+        finding = f"{far.sum()} of {len(sites)} sites are more than {_length(reach)} from the water: {names}."
+        cause = _likely_cause(lake, sites, ashore[far], reach)
+        if far.sum() == len(sites) or not options.drop_inland:
+            raise InputError(f"{finding} {cause or _advice(gap[far], len(sites), lake)}")
+        notices.append(
+            Notice("sites-dropped-inland", f"{finding} They were left out. {cause}".strip(), True, rows)
+        )
+    if not far.all():
+        names, rows = named(~far)
+        text = f"{len(rows)} of {len(sites)} sites were on land and were moved to the nearest water: {names}."
+        most = 2 * len(rows) > len(sites) and np.median(gap[~far]) > reach / 20
+        doubt = " That is most of them: check that the polygons are the water, and in the right CRS."
+        notices.append(Notice("sites-moved", text + (doubt if most else ""), bool(most), rows))
+    xy, keep = sites.xy.copy(), np.ones(len(sites), dtype=bool)
+    xy[ashore], keep[ashore[far]] = afloat, False
+    return dataclasses.replace(sites, xy=xy, notices=(*sites.notices, *notices)).subset(keep)
+
+
+def _name(sites: Sites, place: int) -> str:
+    row = sites.table.index[place]
+    return sites.ids[place] if sites.ids and sites.ids[place] != str(row) else f"row {row}"
+
+
+def _advice(gaps: Floats, total: int, lake: Lake) -> str:
+    if len(gaps) == total and gaps.min() > lake.outline.extent / 10:
+        return "Check the CRS of the sites and of the shoreline, and that they show the same place."
+    check = "Check their coordinates"
+    if 2 * len(gaps) > total:
+        check = (
+            f"If the polygons show the land, give them as {setting('land')}. Otherwise check the coordinates"
+        )
+    enough = float(f"{1.06 * gaps.max():.2g}")
+    return (
+        f"{check}; or move them all with {setting('snap_distance', int(enough) if enough >= 10 else enough)}; "
+        f"or leave them out with {setting('drop_inland', True)}."
+    )
+
+
+def _misreadings(xy: Floats, crs: str | None) -> Iterator[tuple[Floats, str, str]]:
+    """Positions as they would be without each common mistake, with the mistake and the option that mends it."""
+    west, swap = setting("west_positive", True), setting("swap_axes", True)
+    yield xy[:, ::-1], "x and y are swapped", swap
+    if crs is not None and facts(crs).geographic:
+        yield xy * (-1, 1), "the longitudes are west but have no minus sign", west
+        yield (
+            xy[:, ::-1] * (-1, 1),
+            "x and y are swapped and the longitudes have no minus sign",
+            f"{swap} and {west}",
+        )
+        yield xy * (1, -1), "the latitudes have the wrong sign", ""
+    else:
+        yield xy * 1000, "the coordinates are in kilometres", setting("coordinate_unit", "km")
+        yield xy * 0.3048, "the coordinates are in feet", setting("coordinate_unit", "ft")
+
+
+def _likely_cause(lake: Lake, sites: Sites, lost: Floats, reach: float) -> str:
+    """Name the mistake whose mending puts most of the lost sites in or by the water, if there is one."""
+    sample = sites.xy[lost[:: len(lost) // 200 + 1]]
+    if np.median(np.hypot(*(lake.outline.nearest_shore(sample)[0] - sample).T)) < 5 * reach:
+        return ""
+    for mended, mistake, remedy in _misreadings(sites.plane.unproject(sample, sites.crs), sites.crs):
+        xy = sites.plane.project(mended, sites.crs)
+        xy = xy[(np.abs(xy - lake.middle) < lake.outline.extent).all(axis=1)]
+        near = lake.contains(xy) | (np.hypot(*(lake.outline.nearest_shore(xy)[0] - xy).T) <= reach)
+        if near.sum() >= 0.8 * len(sample):
+            if remedy and len(lost) == len(sites):
+                return f"It looks as if {mistake}: set {remedy}."
+            return f"It looks as if {mistake} in those rows: correct them in the file."
+    return ""
