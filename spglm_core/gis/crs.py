@@ -24,6 +24,7 @@ class CrsFacts:
     geographic: bool
     metres_per_unit: float
     epsg: int | None
+    false_easting: float
 
 
 def is_local(crs: Any) -> bool:
@@ -75,7 +76,10 @@ def facts(wkt: str) -> CrsFacts:
     if name.casefold() in ("unknown", "unnamed") and crs.coordinate_operation is not None:
         name = f"{crs.coordinate_operation.method_name} with no EPSG code"
     metres = float("nan") if crs.is_geographic else float(crs.axis_info[0].unit_conversion_factor)
-    return CrsFacts(f"{name} (EPSG:{epsg})" if epsg else name, bool(crs.is_geographic), metres, epsg)
+    projection = (crs.source_crs if crs.is_bound else crs).coordinate_operation
+    eastings = [p.value for p in (projection.params if projection else ()) if "easting" in p.name.lower()]
+    name = f"{name} (EPSG:{epsg})" if epsg else name
+    return CrsFacts(name, bool(crs.is_geographic), metres, epsg, float(eastings[0]) if eastings else 0.0)
 
 
 @lru_cache(maxsize=128)

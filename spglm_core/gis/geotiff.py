@@ -20,6 +20,7 @@ from .paths import PathLike
 from .raster_files import Dataset, library, small_block_cache
 
 _TILE = 256
+_SPARSE_CELLS = 20_000_000
 # DEFLATE is the one good compression that every GIS reads. Its higher levels gain little on floats.
 _COMPRESSION = {"COMPRESS": "DEFLATE", "BIGTIFF": "IF_SAFER"}
 _TILED = {**_COMPRESSION, "ZLEVEL": "1", "PREDICTOR": "3", "TILED": "YES", "INTERLEAVE": "BAND"}
@@ -81,7 +82,7 @@ class GeoTiffWriter:
             for moments, band in zip(self._moments, block):
                 moments.add(band)
 
-    def _finish(self, grid: Grid, names: Sequence[str]) -> None:
+    def _finish(self, grid: Grid, names: Sequence[str], progress: Progress) -> None:
         tags = {str(key): str(value) for key, value in self.tags.items()}
         self._dataset.describe(names, tags, [band.tags(grid.width * grid.height) for band in self._moments])
         factors = [
@@ -89,7 +90,7 @@ class GeoTiffWriter:
         ]
         # Nearest neighbour, because an average of class codes or of limits means nothing.
         if factors or min(grid.width, grid.height) > 1:
-            self._dataset.build_overviews(factors or [2])
+            self._dataset.build_overviews(factors or [2], progress)
         self._dataset.close()
 
     def _verify(self, path: Path, names: Sequence[str], progress: Progress) -> None:
@@ -118,22 +119,24 @@ def write_geotiff(
     progress: Progress = SILENT,
 ) -> Iterator[GeoTiffWriter]:
     """Yield a writer of float32 bands. ``progress`` covers the work that follows the last window."""
+    # Leaving out the tiles of land saves much time on a large grid, but only readers built on GDAL allow it.
+    sparse = {"SPARSE_OK": "TRUE"} if grid.width * grid.height > _SPARSE_CELLS else {}
     with atomic_output(path, overwrite, inputs) as final, small_block_cache():
         draft = final.with_name("draft" if final.name != "draft" else "draft-2")
         with _writing(path):
-            dataset = library().create(str(draft), grid, len(band_names), _TILED)
+            dataset = library().create(str(draft), grid, len(band_names), _TILED | sparse)
         try:
             writer = GeoTiffWriter(path, dataset, len(band_names))
             yield writer
             with _writing(path):
                 progress.update(0)
-                writer._finish(grid, band_names)
+                writer._finish(grid, band_names, progress.part(0, 0.3 if cog else 0.7))
                 if cog:
-                    library().copy(str(draft), str(final), "COG", _COG)
+                    library().copy(str(draft), str(final), "COG", _COG | sparse, progress.part(0.3, 0.7))
                     draft.unlink()
                 else:
                     os.replace(draft, final)
-                writer._verify(final, band_names, progress.part(0.8, 1))
+                writer._verify(final, band_names, progress.part(0.7, 1))
         finally:
             with suppress(*library().ERRORS):  # the failure that brought us here is the one to report
                 dataset.close()

@@ -6,6 +6,7 @@ import json
 import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import limits
@@ -32,8 +33,6 @@ LAYER_FORMATS = {
 
 def shape_series(shapes: Any) -> pd.Series:
     """Index geometries by data row. They are set one by one, as numpy would unpack those of shapely 1."""
-    import numpy as np
-
     shapes = list(shapes)
     array = np.empty(len(shapes), dtype=object)
     for place, shape in enumerate(shapes):
@@ -71,7 +70,7 @@ def read_layer(path: str, name: str, format: str, options: ReadOptions) -> Table
     except Exception as error:  # fiona and pyogrio share no base class for their errors
         parts = " A Shapefile needs its .shx and .dbf files beside it." if format == "Shapefile" else ""
         raise InputError(f"{name} cannot be read as {format}: {reason(error)}.{parts}") from None
-    return table_of_frame(frame, f"layer '{layer}' of {name}" if len(names) > 1 else name, format, layer)
+    return table_of_frame(frame, f"{name} (layer '{layer}')" if len(names) > 1 else name, format, layer)
 
 
 def _layer_names(path: str) -> list[str]:

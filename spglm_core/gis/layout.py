@@ -114,7 +114,10 @@ def _without_remarks(body: list[Row], header: list[Any], numeric: list[int]) -> 
         skipped.add(body[0][0])
     for number, cells in reversed(body):
         first = next(cell for cell in cells if cell != "")
-        remark = is_words(first) and not any(map(is_value, _among(cells, numeric))) and _filled(cells) <= 2
+        entries = _among(cells, numeric)
+        sentence = _filled(cells) == 1 and is_words(first) and re.search("[ :]", first)
+        misplaced = _filled(cells) <= 2 and any(map(is_words, entries)) and not any(map(is_value, entries))
+        remark = sentence or misplaced
         if not (remark or _SUMMARY.fullmatch(str(first)) or number in skipped):
             break
         skipped.add(number)

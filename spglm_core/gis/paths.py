@@ -85,3 +85,8 @@ def reason(error: BaseException) -> str:
     """Return a library's own account of a failure, short enough for a message."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return text.strip().split("\n")[0][:300].rstrip(". ")
+
+
+def capitalised(name: str) -> str:
+    """Start a sentence with the name of an input: a quoted file name, or words such as "the table"."""
+    return name[:1].upper() + name[1:]

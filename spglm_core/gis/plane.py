@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..notices import Notice
 from ..options.reading import setting
 from .crs import as_wkt, could_be_degrees, facts, ground_scales, transform, wgs84
+from .paths import capitalised
 
 # National grids and regional conics stay within the first, so users keep the CRS that they work in.
 _KEEP_ERROR = 0.005
@@ -120,7 +121,7 @@ def source_crs(
     if assumed is None or facts(assumed).geographic != degrees:
         assumed = wgs84() if degrees else plane.wkt
     fault = "is labelled as longitude and latitude but holds larger numbers" if mislabelled else "has no CRS"
-    text = f"{name} {fault}; it is taken to be in {facts(assumed).name}. If it is not, assign its CRS."
+    text = f"{capitalised(name)} {fault}; it is taken to be in {facts(assumed).name}. If it is not, assign its CRS."
     return assumed, (Notice("crs-assumed", text, warning=not degrees),)
 
 
@@ -132,7 +133,7 @@ def _onto_local_plane(name: str, declared: str, plane: Plane) -> tuple[Notice, .
     code = f"EPSG:{known.epsg}" if known.epsg else None
     if known.geographic:
         raise InputError(
-            f"{name} is in {known.name}, but the sites have no CRS. Give theirs with {setting('crs', code)}, "
+            f"{capitalised(name)} is in {known.name}, but the sites have no CRS. Give theirs with {setting('crs', code)}, "
             f"or set {setting('crs', 'local')} if both are on the same plain grid."
         )
     text = (

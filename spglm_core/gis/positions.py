@@ -55,6 +55,7 @@ def find_positions(
     else:
         options = _with_fallback(table, options, fallback)
         pair = _columns(table, options)
+        options = options if pair is None else _with_named_unit(pair, options)
         found = _from_wkt(table, options) if pair is None else _from_columns(table, pair, options)
     if found is None:
         return None
@@ -62,7 +63,7 @@ def find_positions(
         dataclasses.replace(found, declared_local=found.declared_local and not found.crs), options
     )
     _check_range(found, table)
-    return found
+    return dataclasses.replace(found, notices=found.notices + _doubts(found))
 
 
 def no_positions(table: Table) -> InputError:
@@ -107,10 +108,20 @@ def _columns(table: Table, options: ReadOptions) -> AxisPair | None:
     pairs = [pair for pair in pairs if pair.geographic == geographic] or pairs
     if len(pairs) > 1:
         raise InputError(
-            f"{table.name} has several pairs of coordinates: {quoted(f'{x}, {y}' for x, y, _ in pairs)}. "
+            f"{table.subject} has several pairs of coordinates: {quoted(f'{x}, {y}' for x, y, _ in pairs)}. "
             f"Choose with {setting('x')} and {setting('y')}."
         )
     return pairs[0] if pairs else None
+
+
+def _with_named_unit(pair: AxisPair, options: ReadOptions) -> ReadOptions:
+    """Take the unit from names such as easting_km, where it is not that of the CRS."""
+    wkt = as_wkt(options.crs)
+    if options.coordinate_unit is None and wkt is not None:
+        for unit in {"km", "m"} & {*words_of(pair.x)} & {*words_of(pair.y)}:
+            if not facts(wkt).geographic and facts(wkt).metres_per_unit != METRES_PER_UNIT[unit]:
+                return dataclasses.replace(options, coordinate_unit=unit)
+    return options
 
 
 def _from_columns(table: Table, pair: AxisPair, options: ReadOptions) -> Positions:
@@ -175,15 +186,32 @@ def _signed(table: Table, values: pd.Series, options: ReadOptions, notices: list
     return values.where(~negative, -values)
 
 
+def _look_like_degrees(xy: Floats) -> bool:
+    """Degrees of a study area are fractions in a small span far from zero; a plot's grid starts near zero."""
+    if not len(xy) or not could_be_degrees(xy):
+        return False
+    return bool((xy % 1).any() and np.ptp(xy, axis=0).max() < np.abs(xy).max() / 3)
+
+
+def _doubts(found: Positions) -> tuple[Notice, ...]:
+    """Warn of coordinates that are far too small for their projected CRS."""
+    xy = found.xy[found.known]
+    if found.crs is None or facts(found.crs).geographic or not len(xy):
+        return ()
+    crs = facts(found.crs)
+    if _look_like_degrees(xy) and crs.false_easting:
+        slip, remedy = "longitude and latitude", setting("crs", "EPSG:4326")
+    elif (np.abs(1000 * xy[:, 0] - crs.false_easting) < 0.8 * crs.false_easting).all() and xy.max() < 1e4:
+        slip, remedy = "kilometres", setting("coordinate_unit", "km")
+    else:
+        return ()
+    text = f"The coordinates are very small for {crs.name}, and look like {slip}. If so, set {remedy}."
+    return (Notice("coordinates-doubtful", text, warning=True),)
+
+
 def _local_plane(what: str, xy: Floats) -> Notice:
     text = f"No CRS was given, so {what} are taken as a local plane, with distances in their own units."
-    # Degrees of a study area are fractions in a small span far from zero; a plot's grid starts near zero.
-    if (
-        len(xy)
-        and could_be_degrees(xy)
-        and (xy % 1).any()
-        and np.ptp(xy, axis=0).max() < np.abs(xy).max() / 3
-    ):
+    if _look_like_degrees(xy):
         text += f" They look like longitude and latitude: if so, set {setting('crs', 'EPSG:4326')}."
         return Notice("local-plane", text, warning=True)
     return Notice("local-plane", f"{text} Set {setting('crs')} to place them on a map.")
@@ -197,7 +225,7 @@ def _from_shapes(table: Table, options: ReadOptions, fallback: ReadOptions | Non
         notices = []
         if table.crs and not same_crs(crs, table.crs):
             used = facts(crs).name if crs else "a local plane"
-            text = f"{table.name} is labelled {facts(table.crs).name}, but was read as {used}, as asked."
+            text = f"{table.subject} is labelled {facts(table.crs).name}, but was read as {used}, as asked."
             notices.append(Notice("crs-overridden", text, warning=crs is not None))
         return Positions(xy, crs, notices=tuple(notices), declared_local=is_local(given))
     if table.crs:
@@ -205,7 +233,7 @@ def _from_shapes(table: Table, options: ReadOptions, fallback: ReadOptions | Non
     for pair in axis_pairs(table.frame.columns):
         written = table.frame[[pair.x, pair.y]].apply(pd.to_numeric, errors="coerce").to_numpy(float)
         if pair.geographic and np.allclose(written, xy, atol=1e-4, equal_nan=True):
-            text = f"{table.name} has no CRS; its points match '{pair.x}' and '{pair.y}', taken as WGS 84."
+            text = f"{table.subject} has no CRS; its points match '{pair.x}' and '{pair.y}', taken as WGS 84."
             return Positions(xy, wgs84(), notices=(Notice("crs-assumed", text),))
     return Positions(
         xy, None, notices=(_local_plane(f"the points of {table.name}", xy[~np.isnan(xy[:, 0])]),)
@@ -270,8 +298,10 @@ def _corrected(found: Positions, options: ReadOptions) -> Positions:
         xy *= METRES_PER_UNIT[options.coordinate_unit] / (
             facts(found.crs).metres_per_unit if found.crs else 1
         )
-        done.append(f"coordinates were converted from {options.coordinate_unit}")
-    notices = (Notice("coordinates-corrected", f"As asked, {' and '.join(done)}."),) if done else ()
+        done.append(f"the coordinates were converted from {options.coordinate_unit}")
+    notices = (
+        (Notice("coordinates-corrected", f"In reading the positions, {' and '.join(done)}."),) if done else ()
+    )
     return dataclasses.replace(found, xy=xy, notices=found.notices + notices)
 
 
@@ -288,6 +318,6 @@ def _check_range(found: Positions, table: Table) -> None:
         advice = f"Correct them, or declare a code for no position as {setting('missing')}."
     x, y = found.xy[beyond][0]
     raise InputError(
-        f"{table.name} has coordinates that cannot be {'longitude and latitude' if geographic else 'real'}, "
+        f"{table.subject} has coordinates that cannot be {'longitude and latitude' if geographic else 'real'}, "
         f"such as ({x:.10g}, {y:.10g}), in {rows_text(table.frame.index[beyond])}. {advice}"
     )

@@ -1,8 +1,9 @@
-"""The one door to raster files: rasterio, or GDAL's own bindings where rasterio is absent (QGIS on Windows)."""
+"""The one door to raster files, through rasterio or through GDAL's own bindings."""
 
 from __future__ import annotations
 
 import importlib
+import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, SpglmError
+from ..progress import Progress
 from .crs import as_wkt
 from .grid import Grid, Window
 from .paths import PathLike, local_file, reason
@@ -46,7 +48,7 @@ class Dataset(Protocol):
     def describe(self, names: Sequence[str], tags: Mapping[str, str], band_tags: Sequence[Any]) -> None:
         """Set the descriptions of the bands, the tags of the file and those of each band."""
 
-    def build_overviews(self, factors: Sequence[int]) -> None:
+    def build_overviews(self, factors: Sequence[int], progress: Progress) -> None:
         """Add overviews by nearest neighbour."""
 
     def close(self) -> None:
@@ -54,8 +56,12 @@ class Dataset(Protocol):
 
 
 def library() -> Any:
-    """Return the module that wraps the raster library at hand."""
-    for name, module in (("rasterio", "raster_rasterio"), ("osgeo.gdal", "raster_osgeo")):
+    """Return the module that wraps the raster library at hand.
+
+    Within QGIS, GDAL's bindings come first: they are always there, and their long steps can be cancelled.
+    """
+    libraries = [("rasterio", "raster_rasterio"), ("osgeo.gdal", "raster_osgeo")]
+    for name, module in reversed(libraries) if "qgis.core" in sys.modules else libraries:
         try:
             importlib.import_module(name)
         except ImportError:

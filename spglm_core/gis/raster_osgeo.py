@@ -1,7 +1,7 @@
 """Raster files through GDAL's own bindings. See `raster_files.Dataset` for what each method does.
 
-Whether the bindings raise exceptions is a setting of the whole process, which belongs to QGIS, so failures are
-caught either way. Values pass as bytes, because `gdal_array` is tied to one build of numpy.
+Whether the bindings raise exceptions is a setting of the whole process, which belongs to QGIS, so failures
+are caught either way. Values pass as bytes, because `gdal_array` is tied to one build of numpy.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ import numpy as np
 from osgeo import gdal, ogr
 
 from ..arrays import Bools, Floats
+from ..progress import Progress
 from .grid import Grid, Window
 
 ERRORS = (RuntimeError, OSError)
@@ -30,6 +31,25 @@ def _checked() -> Iterator[None]:
         gdal.PopErrorHandler()
     if failures:
         raise RuntimeError(failures[0])
+
+
+@contextmanager
+def _reporting(progress: Progress) -> Iterator[Any]:
+    """Yield a callback for GDAL. What it raises cannot pass through GDAL, so it is raised afterwards."""
+    raised: list[BaseException] = []
+
+    def callback(fraction: float, *_: Any) -> int:
+        try:
+            progress.update(fraction)
+        except BaseException as error:
+            raised.append(error)
+        return int(not raised)
+
+    try:
+        yield callback
+    finally:
+        if raised:
+            raise raised[0] from None
 
 
 class _Dataset:
@@ -80,9 +100,9 @@ class _Dataset:
             self._file.GetRasterBand(band).SetDescription(name)
             self._file.GetRasterBand(band).SetMetadata(dict(statistics))
 
-    def build_overviews(self, factors: Sequence[int]) -> None:
-        with _checked():
-            self._file.BuildOverviews("NEAREST", list(factors))
+    def build_overviews(self, factors: Sequence[int], progress: Progress) -> None:
+        with _reporting(progress) as callback, _checked():
+            self._file.BuildOverviews("NEAREST", list(factors), callback)
 
     def close(self) -> None:
         with _checked():
@@ -110,10 +130,10 @@ def create(path: str, grid: Grid, count: int, options: Mapping[str, str]) -> _Da
     return _Dataset(file)
 
 
-def copy(source: str, target: str, driver: str, options: Mapping[str, str]) -> None:
+def copy(source: str, target: str, driver: str, options: Mapping[str, str], progress: Progress) -> None:
     """Copy a raster to a new file."""
-    with _checked():
-        gdal.GetDriverByName(driver).CreateCopy(target, gdal.Open(source), options=_listed(options))
+    with _reporting(progress) as callback, _checked():
+        gdal.GetDriverByName(driver).CreateCopy(target, gdal.Open(source), 1, _listed(options), callback)
 
 
 def _listed(options: Mapping[str, str]) -> list[str]:

@@ -14,6 +14,7 @@ from rasterio.enums import MaskFlags, Resampling
 from rasterio.env import get_gdal_config, set_gdal_config
 
 from ..arrays import Bools, Floats
+from ..progress import Progress
 from .grid import Grid, Window
 
 ERRORS = (rasterio.errors.RasterioError, CPLE_BaseError, OSError, SystemError)
@@ -54,9 +55,10 @@ class _Dataset:
             self._file.set_band_description(band, name)
             self._file.update_tags(band, **statistics)
 
-    def build_overviews(self, factors: Sequence[int]) -> None:
+    def build_overviews(self, factors: Sequence[int], progress: Progress) -> None:
         with rasterio.Env():
             self._file.build_overviews(list(factors), Resampling.nearest)
+        progress.update(1)
 
     def close(self) -> None:
         with rasterio.Env():
@@ -80,10 +82,11 @@ def create(path: str, grid: Grid, count: int, options: Mapping[str, str]) -> _Da
     return _Dataset(rasterio.open(path, "w", driver="GTiff", **size, **place, **settings))
 
 
-def copy(source: str, target: str, driver: str, options: Mapping[str, str]) -> None:
+def copy(source: str, target: str, driver: str, options: Mapping[str, str], progress: Progress) -> None:
     """Copy a raster to a new file."""
     with rasterio.Env():
         rasterio.shutil.copy(source, target, driver=driver, **options)
+    progress.update(1)
 
 
 def outlines(mask: Bools) -> list[Any]:

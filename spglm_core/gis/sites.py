@@ -16,6 +16,7 @@ from ..notices import Notice
 from ..options.reading import ReadOptions, setting
 from .columns import ColumnReader
 from .crs import facts
+from .paths import capitalised
 from .plane import LOCAL, UNSTATED, Plane, choose_plane, source_crs
 from .positions import Positions, find_positions, no_positions
 from .sources import open_table, source_fingerprint
@@ -68,6 +69,19 @@ class Sites:
         )
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """The columns that a job asks for. See `read_sites`."""
+
+    columns: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+    all_columns: bool = False
+
+
+_NOTHING = Wanted()
+
+
 def read_sites(
     data: Any,
     options: ReadOptions,
@@ -101,32 +115,46 @@ def read_sites(
     """
     table = open_table(data, options)
     if not len(table.frame):
-        raise InputError(f"{table.name} has no rows.")
-    required = {name: table.require(name) for name in columns}
-    asked = {name: column for name in (*optional, *text) if (column := table.find(name))} | required
+        raise InputError(f"{table.subject} has no rows.")
+    wanted = Wanted(tuple(columns), tuple(optional), tuple(text), all_columns)
+    for name in wanted.columns:
+        table.require(name)
     positions = locate(data, table, options, fallback)
     if positions is None and need_coordinates:
         raise no_positions(table)
+    sites = sites_of(table, positions, options, wanted, plane)
+    return dataclasses.replace(sites, fingerprint=source_fingerprint(data, table))
 
-    reader = ColumnReader(table, options)
+
+def sites_of(
+    table: Table,
+    positions: Positions | None,
+    options: ReadOptions,
+    wanted: Wanted = _NOTHING,
+    plane: Plane | None = None,
+) -> Sites:
+    """Make sites of the rows that have a position and the wanted columns."""
+    required = {name: table.require(name) for name in wanted.columns}
+    asked = required | {name: found for name in wanted.optional + wanted.text if (found := table.find(name))}
     rows = table.frame.index if positions is None else table.frame.index[positions.known]
     if not len(rows):
         raise InputError(f"No row of {table.name} has a position.")
-    cells = {name: _column(reader, column, rows, positions, name in text) for name, column in asked.items()}
-    frame = pd.DataFrame({name: cells[name] for name in dict.fromkeys([*required, *asked])}, index=rows)
-    notices = [*table.notices, *_renamed(asked), *reader.notices]
-    notices += _left_out(table, rows, frame[list(required)].isna())
-    frame = frame[frame[list(required)].notna().all(axis=1).astype(bool)]
-    if all_columns:
+    reader = ColumnReader(table, options)
+    cells = {name: _column(reader, asked[name], rows, positions, name in wanted.text) for name in asked}
+    frame = pd.DataFrame(cells, index=rows)
+    gaps = frame[list(required)].isna()
+    notices = [*table.notices, *_renamed(asked), *reader.notices, *_left_out(table, rows, gaps)]
+    frame = frame.loc[~gaps.to_numpy(dtype=bool).any(axis=1)]
+    if wanted.all_columns:
         frame = _with_other_columns(frame, asked, reader)
 
     ids = [str(row) for row in frame.index]
     if options.id is not None:
         labels = reader.labels(table.require(options.id), frame.index)
         ids = [label or f"row {row}" for label, row in zip(labels, ids)]
-    sites = Sites(frame, None, plane or LOCAL, ids=tuple(ids), fingerprint=source_fingerprint(data, table))
+    sites = Sites(frame, None, plane or LOCAL, ids=tuple(ids))
     if positions is not None:
-        sites = place(sites, positions, table.name, plane)
+        sites = _placed(sites, positions, table.name, plane)
     return dataclasses.replace(sites, notices=tuple(dict.fromkeys([*notices, *sites.notices])))
 
 
@@ -139,7 +167,7 @@ def locate(
     return find_positions(table, options, fallback)
 
 
-def place(sites: Sites, positions: Positions, name: str, plane: Plane | None) -> Sites:
+def _placed(sites: Sites, positions: Positions, name: str, plane: Plane | None) -> Sites:
     """Give sites their positions, in the given plane or in one that is chosen for them."""
     rows = sites.table.index
     xy, crs = positions.xy[rows.to_numpy() - 1], positions.crs
@@ -158,7 +186,7 @@ def place(sites: Sites, positions: Positions, name: str, plane: Plane | None) ->
             notices.append(Notice("sites-far-away", text, True, tuple(rows[stray].tolist())))
     elif plane.wkt is not None and crs is None:
         raise InputError(
-            f"{name} has no CRS, but the other data are in {plane.description}. Set {setting('crs')}."
+            f"{capitalised(name)} has no CRS, but the other data are in {plane.description}. Set {setting('crs')}."
         )
     elif plane.wkt is None and crs is not None:
         crs, ignored = source_crs(name, crs, xy, plane)
@@ -167,7 +195,7 @@ def place(sites: Sites, positions: Positions, name: str, plane: Plane | None) ->
     lost = ~np.isfinite(projected).all(axis=1)
     if lost.any():
         raise InputError(
-            f"{name} has sites too far from the rest of the data to place in {plane.description}: "
+            f"{capitalised(name)} has sites too far from the rest of the data to place in {plane.description}: "
             f"{rows_text(rows[lost])}. Look for a lost minus sign, swapped coordinates or a wrong CRS."
         )
     return dataclasses.replace(

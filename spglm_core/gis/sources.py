@@ -23,11 +23,9 @@ from .workbooks import read_workbook
 
 _JSON = (".geojson", ".json")
 _SIGNATURES = {b"SQLite format 3": ".gpkg", b"fgb\x03": ".fgb", b"PK\x03\x04": ".zip"}
+_RASTERS = (".tif", ".tiff", ".vrt", ".img", ".nc", ".grd", ".bil", ".jp2")
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file. Save it as .xlsx or CSV",
-    b"II*\x00": "is a raster, and a table or a vector layer is needed here",
-    b"II+\x00": "is a raster, and a table or a vector layer is needed here",
-    b"MM\x00*": "is a raster, and a table or a vector layer is needed here",
     b"\x1f\x8b": "is compressed with gzip. Unpack it first",
 }
 
@@ -47,6 +45,20 @@ def open_table(source: Any, options: ReadOptions) -> Table:
         return _read_file(path, f"'{path.name}'", options)
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise InputError(f"'{path.name}' cannot be read: {reason(error)}.") from None
+
+
+def is_raster(source: Any) -> bool:
+    """Tell whether a source is the path of a raster, by its suffix or its first bytes."""
+    if not isinstance(source, (str, os.PathLike)):
+        return False
+    path = local_file(split_layer(source)[0])
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(8)
+    return path.suffix.lower() in _RASTERS or head.lower().startswith(
+        (b"ii*\0", b"ii+\0", b"mm\0", b"ncols ")
+    )
 
 
 def source_fingerprint(source: Any, table: Table) -> str:
@@ -72,6 +84,8 @@ def _read_file(path: Path, name: str, options: ReadOptions) -> Table:
         head = file.read(64)
     if not head:
         raise InputError(f"{name} is empty.")
+    if is_raster(path):
+        raise InputError(f"{name} is a raster, and a table or a vector layer is needed here.")
     for signature, refusal in _REFUSED.items():
         if head.startswith(signature):
             raise InputError(f"{name} {refusal}.")

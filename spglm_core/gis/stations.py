@@ -31,13 +31,13 @@ def join_positions(data: Any, table: Table, options: ReadOptions) -> Positions:
     places: dict[str, tuple[float, float]] = {}
     for label, xy in zip(_labels(stations, key, options)[found.known], found.xy[found.known]):
         if label and places.setdefault(folded(label), tuple(xy)) != tuple(xy):
-            raise InputError(f"{stations.name} gives station '{label}' more than one position. Keep one.")
+            raise InputError(f"{stations.subject} gives station '{label}' more than one position. Keep one.")
     labels = _labels(table, table.require(options.id), options)
     xy = np.array([places.get(folded(label), (np.nan, np.nan)) for label in labels]).reshape(-1, 2)
     notices = [*stations.notices, *found.notices]
     unknown = sorted({label for label in labels if label and folded(label) not in places})
     if unknown:
-        text = f"{stations.name} has no position for {quoted(unknown)}."
+        text = f"{stations.subject} has no position for {quoted(unknown)}."
         notices.append(Notice("stations-unknown", text, warning=True))
     return dataclasses.replace(found, xy=xy, x_column=None, y_column=None, notices=tuple(notices))
 

@@ -16,6 +16,7 @@ from ..errors import InputError, did_you_mean, listing
 from ..notices import Notice
 from ..options.reading import setting
 from .cells import parse_number
+from .paths import capitalised
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class Table:
     header_row: int | None = None
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def subject(self) -> str:
+        """The name, to start a sentence with."""
+        return capitalised(self.name)
+
     def find(self, name: str) -> str | None:
         """Return the column that a name means: exactly, or else but for case, padding and punctuation."""
         names = list(self.frame.columns)
@@ -47,7 +53,7 @@ class Table:
         found = found or [column for column in names if _loose(column) == _loose(name)]
         if len(found) > 1:
             raise InputError(
-                f"{self.name} has more than one column that '{name}' could mean: {quoted(found)}. "
+                f"{self.subject} has more than one column that '{name}' could mean: {quoted(found)}. "
                 "Use one of these names exactly, in backticks in a formula."
             )
         return found[0] if found else None
@@ -62,7 +68,9 @@ class Table:
         hint = did_you_mean(name, names) or (f" Did you mean '{starting[0]}'?" if starting else "")
         if not hint and self.header_row not in (None, 1):
             hint = f" If its column names were not found, give their row with {setting('header_row')}."
-        raise InputError(f"{self.name} has no column '{name}'.{hint} Its columns are: {listing(names, 40)}.")
+        raise InputError(
+            f"{self.subject} has no column '{name}'.{hint} Its columns are: {listing(names, 40)}."
+        )
 
     @cached_property
     def decimal_marks(self) -> frozenset[str]:

@@ -14,7 +14,9 @@ import pandas as pd
 from ..errors import InputError, OutputError, SpglmError
 from ..notices import Notice
 from .atomic import atomic_output, check_output, write_failure
+from .axes import axis_pairs
 from .cells import parse_number
+from .layers import feature_count
 from .paths import PathLike
 from .table import quoted
 from .workbooks import load_openpyxl
@@ -92,8 +94,6 @@ def _geometry_column(table: Any) -> str | None:
 
 def _flattened(table: Any) -> pd.DataFrame:
     """Turn points into coordinate columns, unless the table has such, and other geometry into WKT."""
-    from .axes import axis_pairs
-
     column = _geometry_column(table)
     if column is None:
         return table
@@ -161,8 +161,6 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
 
 
 def _write_layer(table: Any, path: Path, suffix: str) -> tuple[Notice, ...]:
-    from .layers import feature_count
-
     geometry = _geometry_column(table)
     names = _field_names([name for name in table.columns if name != geometry], suffix)
     layer = table.rename(columns=names)

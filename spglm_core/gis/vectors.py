@@ -28,6 +28,7 @@ from ..options.reading import ReadOptions, setting
 from .columns import ColumnReader
 from .crs import facts
 from .layers import shape_series
+from .paths import capitalised
 from .plane import Plane, source_crs
 from .sources import open_table
 from .table import Table, rows_text
@@ -44,11 +45,14 @@ class Geometries:
     notices: tuple[Notice, ...] = ()
 
 
-def read_geometries(source: Any, plane: Plane, *, layer: str | None = None, crs: Any = None) -> Geometries:
+def read_geometries(
+    source: Any, plane: Plane, *, layer: str | None = None, crs: Any = None, dissolve: bool = False
+) -> Geometries:
     """Read a path, a GeoDataFrame, a GeoSeries, or a shapely geometry that is already in the plane.
 
     ``crs`` is used only if the source declares none. Empty geometries are left out and invalid ones are
-    repaired, each with a notice.
+    repaired, each with a notice. ``dissolve`` merges all features into one geometry before it is projected,
+    since projection opens hairline gaps where a vertex of one polygon lies on an edge of the next.
     """
     bare = isinstance(source, BaseGeometry)
     if bare:
@@ -58,23 +62,15 @@ def read_geometries(source: Any, plane: Plane, *, layer: str | None = None, crs:
     pairs = () if table.shapes is None else table.shapes.items()
     present = {row: shape for row, shape in pairs if shape is not None and not shape.is_empty}
     if not present:
-        raise InputError(f"{table.name} has no geometry. Give a layer such as a GeoPackage or a Shapefile.")
-    runs = [run for shape in present.values() for run in _runs(shape)]
-    limits.SHORELINE_VERTICES.check(sum(map(len, runs)))
-    xy = np.concatenate(runs)
-    if not np.isfinite(xy).all():
-        raise InputError(f"{table.name} has coordinates that are not numbers. Repair the layer.")
-    wkt, notices = (None, ()) if bare else source_crs(table.name, table.crs, xy, plane, crs)
-    projected = plane.project(xy, wkt)
-    if wkt is not None and not np.isfinite(projected).all():
         raise InputError(
-            f"{table.name}, in {facts(wkt).name}, reaches too far from the sites to be drawn in their "
-            f"projection, {plane.description}. If the sites' longitudes are west but positive, set "
-            f"{setting('west_positive', True)}; if their axes are swapped, set {setting('swap_axes', True)}; "
-            "otherwise check both CRSs, or clip the layer to the study area."
+            f"{table.subject} has no geometry. Give a layer such as a GeoPackage or a Shapefile."
         )
-    moved = iter(np.split(projected, np.cumsum([len(run) for run in runs])[:-1]))
-    shapes = {row: _rebuilt(shape, moved) for row, shape in present.items()}
+    xy = np.concatenate([run for shape in present.values() for run in _runs(shape)])
+    limits.SHORELINE_VERTICES.check(len(xy))
+    if not np.isfinite(xy).all():
+        raise InputError(f"{table.subject} has coordinates that are not numbers. Repair the layer.")
+    wkt, notices = (None, ()) if bare else source_crs(table.name, table.crs, xy, plane, crs)
+    shapes = dict(zip(present, _projected(list(present.values()), wkt, plane, table.name)))
     invalid = [row for row, shape in shapes.items() if not shape.is_valid]
     shapes.update({row: _repaired(shapes[row]) for row in invalid})
     shapes = {row: shape for row, shape in shapes.items() if not shape.is_empty}
@@ -91,11 +87,40 @@ def read_geometries(source: Any, plane: Plane, *, layer: str | None = None, crs:
             f"{len(empty)} of the features of {table.name} are empty and were left out: {rows_text(empty)}."
         )
         notices += (Notice("geometry-empty", text),)
+    if dissolve:
+        merged = _dissolved([present[row] for row in shapes], list(shapes.values()), wkt, plane)
+        return Geometries([merged], pd.DataFrame(index=[1]), notices)
     frame = table.frame.loc[list(shapes)]
     if table.format == "GeoJSON":
         reader = ColumnReader(table, ReadOptions())
         frame = pd.DataFrame({name: reader.carried(name, frame.index) for name in frame}, index=frame.index)
     return Geometries(list(shapes.values()), frame, notices)
+
+
+def _projected(shapes: list[Any], wkt: str | None, plane: Plane, name: str) -> list[Any]:
+    runs = [run for shape in shapes for run in _runs(shape)]
+    xy = plane.project(np.concatenate(runs), wkt)
+    if wkt is not None and not np.isfinite(xy).all():
+        raise InputError(
+            f"{capitalised(name)}, in {facts(wkt).name}, reaches too far from the sites to be drawn in their "
+            f"projection, {plane.description}. If the sites' longitudes are west but positive, set "
+            f"{setting('west_positive', True)}; if their axes are swapped, set {setting('swap_axes', True)}; "
+            "otherwise check both CRSs, or clip the layer to the study area."
+        )
+    moved = iter(np.split(xy, np.cumsum([len(run) for run in runs])[:-1]))
+    return [_rebuilt(shape, moved) for shape in shapes]
+
+
+def _dissolved(originals: list[Any], projected: list[Any], wkt: str | None, plane: Plane) -> Any:
+    if len(projected) == 1 and not hasattr(projected[0], "geoms"):
+        return projected[0]
+    # Over the 180th meridian, longitudes jump, and a union of them would run round the globe.
+    wide = any(shape.bounds[2] - shape.bounds[0] > 180 for shape in originals)
+    if wkt is None or (wide and facts(wkt).geographic):
+        return unary_union(projected)
+    merged = unary_union([shape if shape.is_valid else _repaired(shape) for shape in originals])
+    (merged,) = _projected([merged], wkt, plane, "The layer")
+    return merged if merged.is_valid else _repaired(merged)
 
 
 def _runs(shape: Any) -> list[Floats]:

@@ -1,8 +1,8 @@
-"""Transforms millions of points between CRSs, several times faster than PROJ and within a millimetre of it.
+"""Transforms millions of points between CRSs, faster than PROJ and within a millimetre of it.
 
-The source CRS is cut into fixed tiles. In each, the transformation is replaced by a polynomial that was checked
-against PROJ; a tile where the check fails (a pole, the 180th meridian, a change of datum shift) is left to
-PROJ. Fixed tiles make a point's result independent of the points that come with it.
+The source CRS is cut into fixed tiles. In each, the transformation is replaced by a polynomial that was
+checked against PROJ; a tile where the check fails (a pole, the 180th meridian, a change of datum shift) is
+left to PROJ. Fixed tiles make a point's result independent of the points that come with it.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ _DEGREE = 5
 _TILE_METRES = 256_000.0
 _TILE_DEGREES = 2.0
 _TOLERANCE = 2e-9  # of a tile's width
-_CHUNK = 8192
+_MOST_TILES = 1000
+_CHUNK = 4096
 
 
 def warp(xy: Floats, source: str | None, target: str | None) -> Floats:
@@ -31,13 +32,21 @@ def warp(xy: Floats, source: str | None, target: str | None) -> Floats:
     if not (np.abs(x).max() < 1e4 and np.abs(y).max() < 1e4):
         return transform(xy, source, target)
     result = np.empty((2, len(xy)))
-    for col, row, members in group_by_tile(np.floor(x).astype(np.int32), np.floor(y).astype(np.int32)):
-        coefficients = _polynomial(source, target, size, col, row)
+    tiles = list(group_by_tile(np.floor(x).astype(np.int32), np.floor(y).astype(np.int32)))
+    polynomials = _polynomials(source, target)
+    new = [(col, row) for col, row, _ in tiles if (col, row) not in polynomials]
+    if len(new) > _MOST_TILES:
+        return transform(xy, source, target)
+    polynomials.update(zip(new, _fit(source, target, size, new)))
+    left_to_proj = np.zeros(len(xy), dtype=bool)
+    for col, row, members in tiles:
+        coefficients = polynomials[col, row]
         if coefficients is None:
-            result[:, members] = transform(xy[members], source, target).T
+            left_to_proj[members] = True
         else:
             values = _evaluate(coefficients, 2 * (x[members] - col) - 1, 2 * (y[members] - row) - 1)
             result[0, members], result[1, members] = values
+    result[:, left_to_proj] = transform(xy[left_to_proj], source, target).T
     return result.T
 
 
@@ -59,18 +68,28 @@ def group_by_tile(cols: Ints, rows: Ints) -> Iterator[tuple[int, int, Ints | sli
         yield int(cols[members[0]]), int(rows[members[0]]), members
 
 
-@lru_cache(maxsize=4096)
-def _polynomial(source: str, target: str, size: float, col: int, row: int) -> Floats | None:
-    """Fit at Chebyshev nodes and check on an even lattice, edges included."""
+@lru_cache(maxsize=32)
+def _polynomials(source: str, target: str) -> dict[tuple[int, int], Floats | None]:
+    """The coefficients found so far for a pair of CRSs, by tile."""
+    return {}
+
+
+def _fit(source: str, target: str, size: float, tiles: list[tuple[int, int]]) -> Iterator[Floats | None]:
+    """Fit each tile at Chebyshev nodes and check it on an even lattice, edges included."""
+    if not tiles:
+        return
     nodes, checks = np.cos(np.pi * (np.arange(9) + 0.5) / 9), np.linspace(-1, 1, 33)
     u, v = np.hstack([np.reshape(np.meshgrid(line, line), (2, -1)) for line in (nodes, checks)])
-    exact = transform(np.column_stack([col + (u + 1) / 2, row + (v + 1) / 2]) * size, source, target)
-    if not np.isfinite(exact).all():
-        return None
-    fitted = len(nodes) ** 2
-    coefficients = np.linalg.lstsq(_powers(u[:fitted], v[:fitted]).T, exact[:fitted], rcond=None)[0].T
-    error = np.abs(_evaluate(coefficients, u, v).T - exact).max()
-    return coefficients if error <= _TOLERANCE * np.ptp(exact, axis=0).max() else None
+    points = (np.array(tiles)[:, None] + (np.column_stack([u, v]) + 1) / 2) * size
+    powers, fitted = _powers(u, v).T, len(nodes) ** 2
+    # One call for all tiles, as PROJ takes longer to set up than to transform these.
+    for exact in transform(points, source, target).reshape(points.shape):
+        if not np.isfinite(exact).all():
+            yield None
+            continue
+        coefficients = np.linalg.lstsq(powers[:fitted], exact[:fitted], rcond=None)[0]
+        error = np.abs(powers @ coefficients - exact).max()
+        yield coefficients.T if error <= _TOLERANCE * np.ptp(exact, axis=0).max() else None
 
 
 def _powers(u: Floats, v: Floats) -> Floats:

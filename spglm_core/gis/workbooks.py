@@ -42,7 +42,7 @@ def read_workbook(path: Path, name: str, options: ReadOptions) -> Table:
         raise
     except Exception as error:  # a damaged workbook raises whatever its zip or XML parser meets
         raise InputError(f"{name} cannot be read as an Excel workbook: {reason(error)}.") from None
-    name = f"sheet '{title}' of {name}" if len(titles) > 1 else name
+    name = f"{name} (sheet '{title}')" if len(titles) > 1 else name
     return dataclasses.replace(table_from_rows(rows, name, "Excel", options.header_row), layer=title)
 
 
