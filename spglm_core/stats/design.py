@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import FormulaError, InputError, LimitError, did_you_mean, listing
-from ..limits import MAX_DESIGN_COLUMNS
+from ..limits import DESIGN_COLUMNS
 from .expressions import Expression
 from .formula import Formula, parse_formula
 from .levels import MISSING, UNSEEN, level_codes, level_label, sorted_levels
@@ -146,10 +146,10 @@ class Design:
             fresh = [block for block in blocks if frozenset(dict(block)) not in spanned]
             spanned.update(frozenset(dict(block)) for block in fresh)
             width += sum(math.prod(len(self._names(*part)) for part in block) for block in fresh)
-            if width > MAX_DESIGN_COLUMNS:
+            if width > DESIGN_COLUMNS.maximum:
                 raise LimitError(
-                    f"With {term.label} the model has more than {MAX_DESIGN_COLUMNS} coefficients, which is "
-                    "the limit. Is a column of names or measurements being used as a factor?"
+                    f"With {term.label} the model has more than {DESIGN_COLUMNS.maximum} coefficients, "
+                    "which is the limit. Is a column of names or measurements being used as a factor?"
                 )
             codings[term] = _merged(fresh)
         return codings

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import FormulaError, LimitError, did_you_mean
-from ..limits import MAX_FORMULA_DEPTH
+from ..limits import FORMULA_NESTING
 from .names import BARE_NAME, RESERVED, quote_name
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
@@ -97,8 +97,10 @@ def tokenize(text: str) -> list[Token]:
         depth += (source == "(") - (source == ")")
         if depth < 0:
             break
-        if depth > MAX_FORMULA_DEPTH:
-            raise LimitError(f"The formula nests brackets more than {MAX_FORMULA_DEPTH} deep. Simplify it.")
+        if depth > FORMULA_NESTING.maximum:
+            raise LimitError(
+                f"The formula nests brackets more than {FORMULA_NESTING.maximum} deep. Simplify it."
+            )
         if kind in ("quoted", "text"):
             tokens.append(Token(kind, source[1:-1].replace(source[0] * 2, source[0]), source))
         elif kind != "space":

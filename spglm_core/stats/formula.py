@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import FormulaError, LimitError, did_you_mean
-from ..limits import MAX_DESIGN_COLUMNS, MAX_FORMULA_LENGTH
+from ..limits import DESIGN_COLUMNS, FORMULA_LENGTH
 from .expressions import Expression, Token, checked, column_of, read_tree, tokenize
 from .names import quote_name
 from .terms import Term, Variable, variable_of
@@ -150,9 +150,9 @@ def _union(*parts: Iterable[Term]) -> list[Term]:
     terms: dict[Term, None] = {}
     for term in (term for part in parts for term in part):
         terms[term] = None
-        if len(terms) > MAX_DESIGN_COLUMNS:
+        if len(terms) > DESIGN_COLUMNS.maximum:
             raise LimitError(
-                f"The formula expands to more than {MAX_DESIGN_COLUMNS} terms. Use fewer interactions."
+                f"The formula expands to more than {DESIGN_COLUMNS.maximum} terms. Use fewer interactions."
             )
         if len(term.variables) > MAX_INTERACTION_ORDER:
             raise LimitError(
@@ -306,8 +306,10 @@ def parse_formula(text: str) -> Formula:
     """
     if not isinstance(text, str):
         raise FormulaError(f"The formula must be text such as 'count ~ depth', not a {type(text).__name__}.")
-    if len(text) > MAX_FORMULA_LENGTH:
-        raise LimitError(f"The formula has {len(text)} characters, and the limit is {MAX_FORMULA_LENGTH}.")
+    if len(text) > FORMULA_LENGTH.maximum:
+        raise LimitError(
+            f"The formula has {len(text)} characters, and the limit is {FORMULA_LENGTH.maximum}."
+        )
     tokens = tokenize(text)
     sources = [token.source for token in tokens]
     tilde = sources.index("~") if sources.count("~") == 1 else None
