@@ -64,7 +64,7 @@ def distortion(lake: Lake, metric: Metric, practical_range: float | None) -> dic
         ``ratio_05``, ``ratio_median`` and ``ratio_95``: percentiles of the metric's distance over the path's,
         for pairs within the practical range. ``mean_correlation_error`` and ``worst_correlation_error``: for
         the exponential correlation of that range. ``practical_range``: by default a seventh of the
-        diagonal of the sampled waters. ``dimension``: that of the metric.
+        longest path. ``dimension``: that of the metric.
     """
     sources = metric.subset(_some(metric.sites, 200))
     others = probes(lake, sources.sites)
@@ -73,7 +73,7 @@ def distortion(lake: Lake, metric: Metric, practical_range: float | None) -> dic
     linked = np.isfinite(true) & (true > 0)
     true, used = true[linked], used[linked]
     if practical_range is None:
-        practical_range = float(np.hypot(*np.ptp(targets[linked.any(axis=1)], axis=0))) / 7
+        practical_range = float(true.max()) / 7
     near = true <= max(practical_range, np.quantile(true, 0.01))
     low, median, high = np.quantile(used[near] / true[near], [0.05, 0.5, 0.95]).tolist()
     error = np.abs(np.exp(-3 * used / practical_range) - np.exp(-3 * true / practical_range))

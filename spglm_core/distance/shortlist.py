@@ -1,6 +1,6 @@
 """Distances to the many close points of a map, without trying every headland for each.
 
-Over a small box of water only one or two headlands can start the last leg from a given source. The list of
+Over a small box of water only a few headlands can start the last leg from a given source. The list of
 candidates is cut down for a whole triangle, then for ever smaller boxes within it, and only what is left is
 tried at each point. A candidate goes only when it provably loses all over the box, so the result is that of
 `Fields.at`, whatever other points are asked for.
@@ -12,29 +12,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
+from .candidates import RAYS, Candidates, X, Y, first_candidates, winnowed
 from .fields import Fields
 from .ragged import batches, members, offsets_of, run_starts, spans
 from .sight import within
 
 _FEW_POINTS = 8  # in a triangle: not worth a shortlist
 _SHIFTS = (8, 4, 0)  # bits of a point's key to ignore for boxes of 16, 4 and 1 routing cells a side
-_BLOCK = 32
-_TAUT = 1e-3  # radians by which a path may bend away from its headland and still be tried
-
-# The rows of a table of candidates: the eye, its distance from the source, its rays, the normal
-# of the half plane in which the path through it is taut, and a number shared by candidates with one view.
-_X, _Y, _SO_FAR, _RAYS, _NORMAL, _VIEW = 0, 1, 2, slice(3, 7), slice(7, 9), 9
-
-
-@dataclass(frozen=True)
-class _Lists:
-    """Candidates, as columns of a table, sorted by box and then by source."""
-
-    table: Floats
-    column: Ints
-    source: Ints
-    box: Ints
+_BLOCKS = np.array([12, 20, 32, 48, 72, 100, 144, 200, 256])
+_SMALL_BOX = 64  # points: not worth cutting up
+_FEW_BOXES = 8
+# How much is done in one go: enough to hide numpy's overhead, and little enough to stay in the cache.
+_PAIRS, _CANDIDATES, _VALUES = 1_600_000, 150_000, 400_000
 
 
 @dataclass(frozen=True)
@@ -47,183 +37,111 @@ class _Boxes:
     @classmethod
     def of(cls, key: Ints, xy: Floats) -> _Boxes:
         starts = np.flatnonzero(run_starts(key))
-        low, high = np.minimum.reduceat(xy, starts), np.maximum.reduceat(xy, starts)
-        return cls(np.append(starts, len(key)), np.vstack([(low + high).T / 2, (high - low).T / 2]))
+        low, high = np.minimum.reduceat(xy, starts, axis=1), np.maximum.reduceat(xy, starts, axis=1)
+        return cls(np.append(starts, len(key)), np.vstack([(low + high) / 2, (high - low) / 2]))
 
 
-def distances_at(fields: Fields, xy: Floats, cell_size: float) -> Floats:
-    """Return the (points, sources) distances."""
+def distances_at(fields: Fields, xy: Floats, cell_size: float, columns: Ints) -> Floats:
+    """Return the distances from points to the sources that `columns` picks."""
     mesh = fields.graph.mesh
     triangle, xy = mesh.locate(xy)
     crowded = np.bincount(triangle, minlength=mesh.wet)[triangle] > _FEW_POINTS
-    if not crowded.any():
-        return fields.at(triangle, xy)
-    result = np.empty((len(xy), len(fields.sources)))
-    result[~crowded] = fields.at(triangle[~crowded], xy[~crowded])
-
+    result = np.empty((len(xy), len(columns)))
+    result[~crowded] = fields.at(triangle[~crowded], xy[~crowded]).take(columns, axis=1)
     rows = np.flatnonzero(crowded)
-    column, row = (
-        ((xy[rows] - mesh.points.min(axis=0)) / max(cell_size, mesh.extent / 1e5)).astype(np.int64).T
-    )
+    if not len(rows):
+        return result
+
+    cells = (xy[rows] - mesh.points.min(axis=0)) / max(cell_size, mesh.extent / 1e5)
+    column, row = cells.astype(np.int64).T
     key = triangle[rows].astype(np.int64) << 14 | column >> 4
     key = key << 14 | row >> 4
     for shift in (2, 0):
         key = key << 4 | (column >> shift & 3) << 2 | row >> shift & 3
     order = np.argsort(key, kind="stable")
     rows, key = rows[order], key[order]
-    levels = [_Boxes.of(part, xy[rows]) for part in (triangle[rows], *(key >> shift for shift in _SHIFTS))]
-    _Search(fields, xy[rows], rows, levels, result).run(triangle[rows[levels[0].offsets[:-1]]])
+    points = xy.T.take(rows, axis=1)
+    levels = [_Boxes.of(part, points) for part in (triangle[rows], *(key >> shift for shift in _SHIFTS))]
+    search = _Search(fields, points, levels, result, rows, columns)
+    triangles = triangle[rows[levels[0].offsets[:-1]]]
+    views = np.diff(fields.graph.views.offsets)[triangles] + 4
+    for part in batches(views * len(fields.sources), _PAIRS):
+        shape = levels[0].shape[:, part]
+        candidates = winnowed(first_candidates(fields, triangles[part], shape), shape, fields.slack)
+        search.descend(candidates, 0, np.arange(part.start, part.stop))
     return result
-
-
-def _sides(rays: Floats, dx: Floats, dy: Floats, shape: Floats, slack: float) -> tuple[Bools, Bools]:
-    """Say whether the rays may take in any of a box, and whether they take in all of it."""
-    right, left = rays[0] * dy - rays[1] * dx, rays[3] * dx - rays[2] * dy
-    size = np.abs(rays)
-    right_play, left_play = size[0] * shape[3] + size[1] * shape[2], size[3] * shape[2] + size[2] * shape[3]
-    some = np.minimum(right + right_play, left + left_play) >= -2 * slack
-    return some, (right >= right_play) & (left >= left_play)
 
 
 @dataclass(frozen=True)
 class _Search:
-    """Fills the given rows of a result, for points sorted so that every box is a run."""
+    """Fills some rows of a result, for points (rows x and y) that are sorted so that every box is a run."""
 
     fields: Fields
-    xy: Floats
-    rows: Ints
+    points: Floats
     levels: list[_Boxes]
     result: Floats
+    rows: Ints
+    columns: Ints
 
-    def run(self, triangles: Ints) -> None:
-        views = np.diff(self.fields.graph.views.offsets)[triangles] + 4
-        for part in batches(views * len(self.fields.sources), 400_000):
-            lists = self._candidates(triangles[part], self.levels[0].shape[:, part])
-            self._descend(self._winnow(lists, self.levels[0].shape[:, part]), 0, part)
+    def descend(self, candidates: Candidates, level: int, boxes: Ints) -> None:
+        """Finish some boxes of a level, given their candidates."""
+        start, stop = self.levels[level].offsets[boxes], self.levels[level].offsets[boxes + 1]
+        leaves = np.diff(np.searchsorted(self.levels[-1].offsets, [start, stop]), axis=0)[0]
+        waiting = (stop - start > _SMALL_BOX) & (leaves > 1)
+        self._measure(candidates, np.flatnonzero(~waiting), start[~waiting], stop[~waiting])
+        # Each box goes straight to the finest level that does not cut it into too many.
+        for deeper in range(len(self.levels) - 1, level, -1):
+            finer = self.levels[deeper]
+            first, last = np.searchsorted(finer.offsets, [start, stop])
+            split = np.flatnonzero(waiting & ((last - first <= _FEW_BOXES) | (deeper == level + 1)))
+            waiting[split] = False
+            parent, child = spans(first[split], (last - first)[split])
+            for part in batches(np.diff(candidates.offsets)[split[parent]] + 1, _CANDIDATES):
+                inherited = candidates.of_boxes(split[parent[part]])
+                shape = finer.shape[:, child[part]]
+                self.descend(winnowed(inherited, shape, self.fields.slack), deeper, child[part])
 
-    def _candidates(self, triangles: Ints, shape: Floats) -> _Lists:
-        """The sources in sight of each triangle, and the headlands round which a path bends into it."""
-        fields, graph = self.fields, self.fields.graph
-        box, view = members(graph.views.offsets, triangles)
-        eye, rays = graph.views.eye[view], graph.views.rays.take(view, axis=1)
-        dx, dy = shape[:2, box] - graph.xy[eye].T
-        useful = np.flatnonzero(_sides(rays, dx, dy, shape[:, box], fields.slack)[0])
-        box, eye, rays = box[useful], eye[useful], rays.take(useful, axis=1)
-        right, left = (graph.aside(eye, limit) for limit in (rays[:2].T, rays[2:].T))
-        # A taut path leaves at least half a turn from where it came from.
-        arrival = fields.arrival[eye]
-        taut = arrival >= (right + np.pi - _TAUT).astype(np.float32)[:, None]
-        taut |= arrival <= (left - np.pi + _TAUT).astype(np.float32)[:, None]
-        pair = np.flatnonzero(taut)
-        view, source = np.divmod(pair, len(fields.sources))
-        arrival = arrival.ravel()[pair]
-        normal = graph.facing[eye][view] + arrival + np.sign(arrival) * (np.pi / 2 + _TAUT)
-        normal = normal.astype(np.float32)
-        bent = np.vstack(
-            [
-                graph.xy[eye].T.take(view, axis=1),
-                fields.distance[eye[view], source],
-                rays.take(view, axis=1),
-                np.cos(normal),
-                np.sin(normal),
-                view,
-            ]
-        )
-        box_in_sight, own = members(fields.views.offsets, triangles)
-        straight = np.zeros((len(bent), len(own)))
-        straight[:_SO_FAR] = fields.sources[fields.views.eye[own]].T
-        straight[_RAYS] = fields.views.rays[:, own]
-        straight[_VIEW] = len(eye) + np.arange(len(own))
-        box, source = (
-            np.concatenate([box[view], box_in_sight]),
-            np.concatenate([source, fields.views.eye[own]]),
-        )
-        order = np.argsort(box * len(fields.sources) + source)
-        return _Lists(np.hstack([bent, straight]), order, source[order], box[order])
+    def _measure(self, candidates: Candidates, boxes: Ints, start: Ints, stop: Ints) -> None:
+        """Try the candidates at every point of some boxes, padded to blocks of a few standard sizes."""
+        owner, number = spans(np.zeros_like(start), -((start - stop) // _BLOCKS[-1]))
+        boxes, start, stop = boxes[owner], start[owner] + _BLOCKS[-1] * number, stop[owner]
+        sizes = _BLOCKS[np.searchsorted(_BLOCKS, np.minimum(stop - start, _BLOCKS[-1]))]
+        costs = np.diff(candidates.offsets)[boxes] + len(self.columns)
+        for size in np.unique(sizes):
+            blocks = np.flatnonzero(sizes == size)
+            points = np.minimum(start[blocks, None] + np.arange(size), stop[blocks, None] - 1)
+            for part in batches(costs[blocks] * size, _VALUES):
+                self._measure_blocks(candidates, boxes[blocks[part]], points[part])
 
-    def _winnow(self, lists: _Lists, shapes: Floats) -> _Lists:
-        """Drop the candidates that cannot see their box, are slack in it, or lose all over it."""
-        table, shape = lists.table.take(lists.column, axis=1), shapes.take(lists.box, axis=1)
-        dx, dy, (nx, ny) = shape[0] - table[_X], shape[1] - table[_Y], table[_NORMAL]
-        slack = self.fields.slack
-        some, whole = _sides(table[_RAYS], dx, dy, shape, slack)
-        some &= nx * dx + ny * dy + np.abs(nx) * shape[2] + np.abs(ny) * shape[3] >= -slack
-        keep = np.flatnonzero(some)
-        box, source, dx, dy, whole = lists.box[keep], lists.source[keep], dx[keep], dy[keep], whole[keep]
-        leg = np.sqrt(dx * dx + dy * dy) + 1e-6 * slack
-        total, ux, uy = table[_SO_FAR][keep] + leg, dx / leg, dy / leg
+    def _measure_blocks(self, candidates: Candidates, boxes: Ints, points: Ints) -> None:
+        block, view = members(candidates.view_offsets, boxes)
+        eyes = candidates.views[: RAYS.stop].take(view, axis=1)[:, :, None]
+        dx, dy = self.points[0][points].take(block, axis=0), self.points[1][points].take(block, axis=0)
+        dx -= eyes[X]
+        dy -= eyes[Y]
+        edge = np.flatnonzero(~candidates.whole[view])
+        seen = within(eyes[RAYS].take(edge, axis=1), dx[edge], dy[edge], self.fields.slack)
+        legs = np.multiply(dx, dx, out=dx)
+        legs += np.multiply(dy, dy, out=dy)
+        np.sqrt(legs, out=legs)
+        legs[edge] = np.where(seen, legs[edge], np.inf)
+        shift = offsets_of(block, len(boxes))[:-1] - candidates.view_offsets[boxes]
 
-        # Each list's champion is the best at the centre of those that see the whole box. A rival's distance
-        # lies above its tangent plane there, and the champion's exceeds its own by at most `bulge`.
-        starts = run_starts(box, source)
-        contest = np.cumsum(starts) - 1
-        entry = np.where(whole, total, np.inf)
-        best = np.minimum.reduceat(entry, np.flatnonzero(starts))[contest] if len(keep) else entry
-        winners = np.flatnonzero(entry == best)
-        champion = winners[run_starts(contest[winners])][contest]
-        width, height = shapes[2][box], shapes[3][box]
-        bulge = (width * width + height * height) / (2 * leg[champion])
-        tilt = np.abs(ux - ux[champion]) * width + np.abs(uy - uy[champion]) * height
-        alive = np.flatnonzero(total - best <= tilt + bulge + slack)
-        return _Lists(lists.table, lists.column[keep[alive]], source[alive], box[alive])
+        # With the largest contests first, those that have a k-th candidate are the first few rows.
+        contest_offsets, first, size = candidates.contests
+        block, contest = members(contest_offsets, boxes)
+        order = np.argsort(-size[contest], kind="stable")
+        block, contest = block[order], contest[order]
+        entered = np.searchsorted(-size[contest], -np.arange(size[contest].max(initial=0)))
+        rank, row = spans(np.zeros_like(entered), entered)
+        entry = first[contest][row] + rank
+        through = np.empty((len(entry) + 1, points.shape[1]))
+        legs.take(candidates.view[entry] + shift[block][row], axis=0, out=through[:-1], mode="clip")
+        through[:-1] += candidates.so_far[entry, None]
+        through[-1] = np.inf
+        for offset, rows in zip(np.cumsum(entered).tolist(), entered[1:].tolist()):
+            np.minimum(through[:rows], through[offset : offset + rows], out=through[:rows])
 
-    def _descend(self, lists: _Lists, level: int, boxes: slice) -> None:
-        """Finish some boxes of a level, given their lists."""
-        edges = self.levels[level].offsets[boxes.start : boxes.stop + 1]
-        offsets = offsets_of(lists.box, len(edges) - 1)
-        if level == len(self.levels) - 1:
-            self._measure(lists, offsets, edges)
-            return
-        finer = self.levels[level + 1]
-        first, last = np.searchsorted(finer.offsets, edges[[0, -1]])
-        parent = np.searchsorted(edges, finer.offsets[first:last], "right") - 1
-        for part in batches(np.diff(offsets)[parent] + 1, 30_000):
-            box, entry = members(offsets, parent[part])
-            children = slice(first + part.start, first + part.stop)
-            inherited = _Lists(lists.table, lists.column[entry], lists.source[entry], box)
-            self._descend(self._winnow(inherited, finer.shape[:, children]), level + 1, children)
-
-    def _measure(self, lists: _Lists, offsets: Ints, edges: Ints) -> None:
-        """Try the remaining candidates at every point, a block of points at a time."""
-        sources = len(self.fields.sources)
-        blocks = -(-np.diff(edges) // _BLOCK)
-        box, number = spans(np.zeros_like(blocks), blocks)
-        first = edges[box] + _BLOCK * number
-        points = np.minimum(first[:, None] + np.arange(_BLOCK), edges[box + 1, None] - 1)
-
-        # The sources mostly share their last headlands, so each leg is measured once for all of them.
-        table = lists.table
-        _, sample, leg_of = np.unique(
-            lists.box.astype(np.int64) << 32 | table[_VIEW][lists.column].astype(np.int64),
-            return_index=True,
-            return_inverse=True,
-        )
-        leg_offsets = offsets_of(lists.box[sample], len(blocks))
-        leg_table = table[: _RAYS.stop].take(lists.column[sample], axis=1)
-        leg_of = leg_of - leg_offsets[lists.box]
-        so_far = table[_SO_FAR][lists.column]
-        starts = run_starts(lists.box, lists.source)
-        rank = np.arange(len(starts)) - np.flatnonzero(starts)[np.cumsum(starts) - 1]
-
-        for part in batches(np.diff(offsets)[box] + sources, 12_000):
-            x, y = self.xy[:, 0][points[part]], self.xy[:, 1][points[part]]
-            block, leg = members(leg_offsets, box[part])
-            eyes = leg_table.take(leg, axis=1)[:, :, None]
-            dx, dy = x[block] - eyes[_X], y[block] - eyes[_Y]
-            legs = np.sqrt(dx * dx + dy * dy)
-            legs[~within(eyes[_RAYS], dx, dy, self.fields.slack)] = np.inf
-            first_leg = offsets_of(block, len(x))
-
-            block, entry = members(offsets, box[part])
-            slot, leg, place = (
-                block * sources + lists.source[entry],
-                first_leg[block] + leg_of[entry],
-                rank[entry],
-            )
-            least = np.full((len(x) * sources, _BLOCK), np.inf)
-            for k in range(place.max(initial=-1) + 1):
-                now = np.flatnonzero(place == k)
-                through = legs.take(leg[now], axis=0)
-                through += so_far[entry[now], None]
-                least[slot[now]] = np.minimum(through, least.take(slot[now], axis=0)) if k else through
-            self.result[self.rows[points[part]]] = least.reshape(len(x), sources, _BLOCK).transpose(0, 2, 1)
+        row = np.full((len(boxes), len(self.fields.sources)), len(entry))
+        row[block, candidates.source[first[contest]]] = np.arange(len(contest))
+        self.result[self.rows[points]] = through.take(row[:, self.columns], axis=0).transpose(0, 2, 1)

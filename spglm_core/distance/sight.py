@@ -16,7 +16,7 @@ from ..progress import SILENT, Progress
 from .mesh import NEXT, PREVIOUS, Mesh
 from .ragged import offsets_of
 
-MOST_VIEWS = 20_000_000
+MOST_VIEWS = 20_000_000  # about 2 GB while they are gathered
 _GRAZING = 1e-7  # radians by which a line of sight may cut a corner, so that points in a row see each other
 
 
@@ -85,10 +85,10 @@ def look(
 ) -> Sight:
     """Follow beams until each has struck the shore."""
     eye, side, right, left = beams.eye, beams.side, beams.right, beams.left
-    views = [(side // 3, eye, right, left)]
+    views = [((side // 3).astype(np.int32), eye.astype(np.int32), right, left)]
     if all_round:
         unbounded = np.full(len(eye) // 3, np.nan)
-        views = [(side[::3] // 3, eye[::3], unbounded, unbounded)]
+        views = [(views[0][0][::3], views[0][1][::3], unbounded, unbounded)]
     seen = [(eye, mesh.nodes[side // 3, end]) for end in (side % 3, NEXT[side % 3])]
     far_node = mesh.nodes[:, PREVIOUS].ravel()
     count, widest = 0, 1
@@ -98,7 +98,7 @@ def look(
         on = np.flatnonzero(mesh.passable[side] & (left - right > 1e-13))
         eye, entry, right, left = eye[on], mesh.twin[side[on]], right[on], left[on]
         triangle, k = np.divmod(entry, 3)
-        views.append((triangle, eye, right, left))
+        views.append((triangle.astype(np.int32), eye.astype(np.int32), right, left))
         count += len(eye)
         if count > MOST_VIEWS:
             raise LimitError(
@@ -118,8 +118,10 @@ def look(
     views.clear()
     order = np.argsort(triangle, kind="stable")
     rays = np.empty((4, len(order)))
-    for row, limit in ((0, right[order]), (2, left[order])):
-        rays[row], rays[row + 1] = np.cos(limit), np.sin(limit)
+    for row, limit in ((0, right), (2, left)):
+        limit.take(order, out=rays[row], mode="clip")
+        np.sin(rays[row], out=rays[row + 1])
+        np.cos(rays[row], out=rays[row])
     rays[:, np.isnan(rays[0])] = 0
     pairs = np.unique(np.concatenate([who * len(mesh.node_xy) + node for who, node in seen]))
     return Sight(

@@ -51,8 +51,10 @@ def _importance(z: Floats, start: Ints, end: Ints, progress: Progress) -> Floats
     return importance
 
 
-def simplified(outline: Outline, tolerance: float, enough: int, progress: Progress) -> tuple[Outline, float]:
-    """Simplify within the tolerance, or within less if that leaves only about `enough` vertices.
+def simplified(
+    outline: Outline, least: float, most: float, enough: int, progress: Progress
+) -> tuple[Outline, float]:
+    """Simplify within the tolerance, from `least` to `most`, that comes nearest to leaving `enough` vertices.
 
     Returns the new outline and the furthest that any old vertex lies from it.
     """
@@ -60,8 +62,7 @@ def simplified(outline: Outline, tolerance: float, enough: int, progress: Progre
     closed = rings + np.arange(len(rings))
     z = np.insert(outline.vertices, rings[1:], outline.vertices[rings[:-1]], axis=0) @ (1, 1j)
     importance = _importance(z, closed[:-1], closed[1:] - 1, progress.part(0, 0.6))
-    if enough:
-        tolerance = min(tolerance, np.sort(importance)[-min(enough, len(z))])
+    tolerance = np.clip(np.sort(importance)[-min(enough, len(z))], least, most)
     keep = importance > tolerance
     rounds = 0
     while True:

@@ -50,14 +50,14 @@ class PathMetric:
         return self.fields.among_sources[np.ix_(self.column, self.column)]
 
     def to_targets(self, xy: Floats) -> Floats:
-        distance = distances_at(self.fields, xy - self.lake.middle, self.lake.cell_size)
+        distance = distances_at(self.fields, xy - self.lake.middle, self.lake.cell_size, self.column)
         # The two directions of a path differ by round-off, and a site must have exactly its own row.
         known, asked = as_keys(self.positions), as_keys(xy)
         nearest = np.minimum(np.searchsorted(known, asked), len(known) - 1)
         at_site = np.flatnonzero(known[nearest] == asked)
         if len(at_site):
-            distance[at_site] = self.fields.among_sources[nearest[at_site]]
-        return distance.take(self.column, axis=1)
+            distance[at_site] = self.fields.among_sources[np.ix_(nearest[at_site], self.column)]
+        return distance
 
     def coordinates(self, xy: Floats) -> Floats:
         return self.lake.coordinates(xy, self.max_dimension)

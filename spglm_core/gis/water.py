@@ -84,15 +84,20 @@ def _clipped_frame(vertices: Floats, joined: Bools, sites: Floats) -> tuple[floa
         return 0.0, vertices[:0]
     cut, edges = 0.0, []
     for end, axis in ((0, 1), (1, 0), (1, 1), (0, 0)):
-        on = np.abs(vertices[:, axis] - limits[end, axis]) <= _ON_EDGE * size[axis]
-        share = np.abs(np.diff(vertices[:, 1 - axis]))[on[1:] & on[:-1] & joined].sum() / size[1 - axis]
-        if share < 0.05:
-            limits[end, axis] += (2 * end - 1) * 0.1 * size[axis]
-            on[:] = False
+        # Features may have been clipped to slightly different rectangles, so the edge is sought near the side.
+        inward = np.abs(vertices[:, axis] - limits[end, axis]) / size[axis]
+        clear = min(0.1, np.abs(sites[:, axis] - limits[end, axis]).min(initial=np.inf) / size[axis])
+        along = joined & (np.abs(np.diff(inward)) <= _ON_EDGE) & (inward[1:] <= clear)
+        lengths = np.abs(np.diff(vertices[:, 1 - axis]))[along] / size[1 - axis]
+        shares = np.bincount(np.rint(inward[1:][along] / _ON_EDGE).astype(np.intp), lengths, 1)
+        on = (np.abs(inward / _ON_EDGE - shares.argmax()) <= 1) & (shares.max() >= 0.05)
+        if on.any():
+            cut, limits[end, axis] = cut + shares.max(), np.median(vertices[on, axis])
         else:
-            cut += share
+            limits[end, axis] += (2 * end - 1) * 0.1 * size[axis]
         edges.append(np.unique(vertices[on, 1 - axis]))
     (west, south), (east, north) = limits
+    edges = [edge[(edge > limits[0, k % 2]) & (edge < limits[1, k % 2])] for k, edge in enumerate(edges)]
     ring = [(x, south) for x in (west, *edges[0])] + [(east, y) for y in (south, *edges[1])]
     ring += [(x, north) for x in (east, *edges[2][::-1])] + [(west, y) for y in (north, *edges[3][::-1])]
     return cut, np.array(ring)

@@ -28,8 +28,10 @@ ROUTED_VERTICES = Limit(
     200_000,
     f"Set a larger {setting('shore_tolerance')}, remove the smallest islands, or clip to the study area.",
 )
-_ENOUGH_VERTICES = 40_000  # a shoreline with more is simplified by default
-_MOST_TOLERANCE = 5e-4  # of the water's extent, for that simplification
+# By default a shoreline of many vertices is cut down to enough. One with fewer is simplified only if the
+# least tolerance halves it, as it does a smoothed curve, whose thin triangles would make the graph slow.
+_FEW_VERTICES, _ENOUGH_VERTICES, _MANY_VERTICES = 2_000, 25_000, 40_000
+_LEAST_TOLERANCE, _MOST_TOLERANCE = 2e-6, 5e-4  # of the water's extent
 _KEPT_BYTES = 500e6  # for lakes kept in case they are asked for again; the latest is always kept
 
 _kept: dict[tuple[object, ...], tuple[Lake, tuple[Notice, ...]]] = {}
@@ -56,14 +58,12 @@ def open_lake(
     outline = Outline.of(geometry)
     digest = hashlib.sha256(outline.vertices.tobytes() + outline.ring_offsets.tobytes()).digest()
     routed = options.distance != "euclidean"
-    thinned = routed and len(outline.vertices) > _ENOUGH_VERTICES
-    key = digest, options.routing_cell_size, options.shore_tolerance, thinned
+    tolerance = options.shore_tolerance if routed else options.shore_tolerance or 0
+    key = digest, options.routing_cell_size, tolerance
     with _lock:
         known = _kept.pop(key, None)
     if known is None:
-        outline, remarks = _simplify(
-            outline, options.shore_tolerance, thinned, progress.part(0.5, 1, "Simplifying the shoreline")
-        )
+        outline, remarks = _simplify(outline, tolerance, progress.part(0.5, 1, "Simplifying the shoreline"))
         known = Lake(outline, options.routing_cell_size), remarks
     if routed:
         ROUTED_VERTICES.check(len(known[0].outline.vertices))
@@ -75,14 +75,19 @@ def open_lake(
 
 
 def _simplify(
-    outline: Outline, tolerance: float | None, by_default: bool, progress: Progress
+    outline: Outline, tolerance: float | None, progress: Progress
 ) -> tuple[Outline, tuple[Notice, ...]]:
-    if tolerance is None and by_default:
-        simple, shift = simplified(outline, _MOST_TOLERANCE * outline.extent, _ENOUGH_VERTICES, progress)
-    elif tolerance:
-        simple, shift = simplified(outline, tolerance, 0, progress)
-    else:
+    count = len(outline.vertices)
+    if tolerance == 0 or (tolerance is None and count <= _FEW_VERTICES):
         return outline, ()
+    if tolerance is not None:
+        simple, shift = simplified(outline, tolerance, tolerance, 0, progress)
+    else:
+        least = _LEAST_TOLERANCE * outline.extent
+        most = _MOST_TOLERANCE * outline.extent if count > _MANY_VERTICES else least
+        simple, shift = simplified(outline, least, most, _ENOUGH_VERTICES, progress)
+        if count <= _MANY_VERTICES and 2 * len(simple.vertices) > count:
+            return outline, ()
     text = (
         f"The shoreline was simplified from {len(outline.vertices):,} to {len(simple.vertices):,} vertices, "
         f"moving it by at most {_length(shift)}. Every island, channel and causeway is kept. "
