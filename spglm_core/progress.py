@@ -31,7 +31,9 @@ class Progress:
     def part(self, start: float, stop: float, label: str = "") -> Progress:
         """Return the share between two fractions of this one."""
         span = self.stop - self.start
-        return Progress(self.callback, self.start + span * start, self.start + span * stop, label or self.label)
+        return Progress(
+            self.callback, self.start + span * start, self.start + span * stop, label or self.label
+        )
 
     def update(self, fraction: float) -> None:
         """Report a fraction of this share, and raise Cancelled if the callback says so."""

@@ -36,6 +36,11 @@ def print_notices(notices: Iterable[Notice]) -> None:
         click.echo(str(notice), err=True)
 
 
+def print_warnings(notices: Iterable[Notice]) -> None:
+    """Print only the warnings: those of a model are repeated with each result that is made from it."""
+    print_notices(notice for notice in notices if notice.warning)
+
+
 def _strict(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _strict(item) for key, item in value.items()}

@@ -36,7 +36,9 @@ def _flag(option: Option) -> Callable[[F], F]:
     settings: dict[str, Any] = {"metavar": _METAVARS.get(option.kind, "NAME" if option.choices else None)}
     settings["type"] = {"integer": int, "number": float, "numbers": float}.get(option.kind, str)
     if option.kind in ("numbers", "texts", "pairs"):
-        settings.update(multiple=True, callback=_pairs if option.kind == "pairs" else lambda _c, _p, v: v or None)
+        settings.update(
+            multiple=True, callback=_pairs if option.kind == "pairs" else lambda _c, _p, v: v or None
+        )
         text += " May be repeated."
     else:
         settings.update(default=option.default, show_default=option.default is not None)

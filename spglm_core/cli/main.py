@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
+import signal
+import sys
+import threading
 from typing import Any
 
 import click
@@ -36,3 +39,6 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="spglm")
 def main() -> None:
     """Fit spatial generalized linear models to samples in a lake, and map the results."""
+    if threading.current_thread() is threading.main_thread():
+        # Leaving by an exception lets a terminated job clear away its half-written files.
+        signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))

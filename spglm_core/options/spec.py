@@ -112,6 +112,11 @@ class Options:
         """Build the group from those keywords that belong to it."""
         return cls(**{f.name: keywords[f.name] for f in dataclasses.fields(cls) if f.name in keywords})
 
+    def numbers_by_name(self, name: str) -> dict[str, float]:
+        """Return a ``pairs`` option with its values as finite numbers."""
+        pairs = getattr(self, name).items()
+        return {str(key): Option(f"{name} {key}", None, "")._number(value) for key, value in pairs}
+
     def changed(self) -> dict[str, Any]:
         """Return the options that differ from their defaults."""
         values = {described.name: (getattr(self, described.name), described) for described in self.describe()}

@@ -1,0 +1,145 @@
+"""Estimates of the correlation among quasi-likelihood residuals: by variogram or by moments."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize
+
+from ..arrays import Floats
+from ..errors import FitError, InputError
+from ..stats.parameters import ParameterSpace, Values
+from ..stats.places import Separations
+from ..stats.problem import Problem
+from ..stats.variogram import PairBins
+from ..stats.variogram_fit import VariogramPoints, fit_variogram
+
+# A variogram cannot see below its first bin, and a nugget of exactly zero would let two close sites
+# that disagree dominate the coefficients.
+LEAST_NUGGET_SHARE = 0.01
+
+
+def growing_edges(distance: Floats) -> Floats:
+    """Up to 15 bins to half the largest distance, whose pair counts grow from about 30.
+
+    Sites in a lake come in clusters, and equal bins would put all that matters for kriging into the first.
+    """
+    distance = np.sort(distance[np.isfinite(distance)])
+    if not distance.size or distance[-1] <= 0:
+        raise FitError(
+            "A variogram needs sites at different places in the same water. Use covariance 'none'."
+        )
+    used = max(int(np.searchsorted(distance, distance[-1] / 2 * (1 + 1e-7))), min(len(distance), 200))
+    first = min(max(30.0, used / 2000), used / 4)
+    counts = np.cumsum(np.geomspace(first, max(first, used / 4), 15))
+    ranks = np.append(counts[counts < used - first], used).astype(int)
+    # On a lattice many pairs share a distance; the margin keeps them in one bin despite round-off.
+    edges = np.append(0.0, distance[np.maximum(ranks, 1) - 1] * (1 + 1e-7))
+    return edges[np.append(True, np.diff(edges) > 1e-6 * edges[1:])]
+
+
+class Dependence:
+    """The pairs of sites of one problem, binned once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._covariance = problem, problem.covariance
+
+    def space(self, variance: float, held: Values) -> ParameterSpace:
+        """The covariance's parameters, for residuals of about this variance."""
+        parameters = [
+            replace(p, lower=LEAST_NUGGET_SHARE * variance) if p.name == "nugget" else p
+            for p in self._covariance.parameters(self._problem.places, variance, 100 * variance)
+        ]
+        names = {p.name for p in parameters}
+        return ParameterSpace.of(parameters, {name: value for name, value in held.items() if name in names})
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        """What separates sites: distance, or time for an AR(1)."""
+        pairs = self._problem.places.among
+        gaps = pairs.lag if pairs.distance is None else pairs.distance
+        if gaps is None:
+            raise ValueError("The sites have neither positions nor times.")
+        return gaps if pairs.apart is None else np.where(pairs.apart, np.inf, gaps)
+
+    @cached_property
+    def _classes(self) -> list[tuple[PairBins, float]]:
+        """The bins, split by direction and by time lag where the model has those; each with its azimuth."""
+        given = self._problem.options.bin_edges
+        edges = (
+            np.array(given) if given else growing_edges(self._gaps[np.tri(len(self._gaps), k=-1, dtype=bool)])
+        )
+        if len(edges) < 2 or edges[0] < 0 or np.any(np.diff(edges) <= 0):
+            raise InputError("bin_edges must be two or more distances that rise from 0 or above.")
+        bins = PairBins(self._gaps, edges)
+        pairs = self._problem.places.among.pick(bins.first, bins.second)
+        sector = lag_class = np.zeros(len(bins.first), dtype=int)
+        if pairs.east is not None and pairs.north is not None:
+            sector = np.rint(np.degrees(np.arctan2(pairs.east, pairs.north)) / 45).astype(int) % 4
+        if pairs.lag is not None and pairs.distance is not None and pairs.lag.any():
+            lag_class = np.searchsorted(
+                [0, *np.quantile(pairs.lag[pairs.lag > 0], [0.1, 0.3, 0.6])], pairs.lag
+            )
+        code = 4 * lag_class + sector
+        if not code.size:
+            raise InputError("No pair of sites falls within bin_edges.")
+        return [(bins.where(code == one), 45.0 * (one % 4)) for one in np.unique(code)]
+
+    def points(self, residuals: Floats, signal: Floats | None = None) -> VariogramPoints:
+        """The semivariogram. ``signal`` is the share of each residual's variance that the covariance describes."""
+        lags, columns = self._problem.places.among.lag, []
+        for bins, azimuth in self._classes:
+            found = bins.variogram(residuals, self._problem.options.variogram_estimator)
+            one, other, ones = bins.first, bins.second, np.ones(len(found.gamma))
+            lag = ones if lags is None else bins.mean_by_bin(lags[one, other])
+            weakened = ones if signal is None else bins.mean_by_bin(np.sqrt(signal[one] * signal[other]))
+            columns.append(
+                [found.distance, np.radians(azimuth) * ones, lag, found.gamma, found.pairs, weakened]
+            )
+        distance, angle, lag, gamma, pairs, attenuation = np.hstack(columns)
+        if not gamma.any():
+            raise FitError("The residuals do not differ between sites, so no correlation can be estimated.")
+        at = Separations(gamma.shape, distance, None, distance * np.sin(angle), distance * np.cos(angle), lag)
+        return VariogramPoints(at, gamma, pairs, attenuation)
+
+    def by_variogram(self, points: VariogramPoints, space: ParameterSpace, start: Values | None) -> Values:
+        """Fit the points; those of raw residuals by reweighting, as Dolan (1999) does."""
+        reweight = self._problem.options.dependence == "raw-variogram"
+        return fit_variogram(points, self._covariance, space, start=start, reweight=reweight)
+
+    @cached_property
+    def _neighbours(self) -> tuple[Floats, Floats]:
+        """Each site with its nearest others (for a series, the pairs at lag 1), or the pairs with SAR weight."""
+        places = self._problem.places
+        if places.weights is not None and places.rows is not None:
+            linked = places.weights[np.ix_(places.rows, places.rows)] != 0
+        else:
+            gaps = np.where(self._gaps > 0, self._gaps, np.inf)
+            linked = (gaps <= gaps.min(axis=1, keepdims=True) * (1 + 1e-7)) & np.isfinite(gaps)
+        first, second = np.nonzero(np.triu(linked | linked.T, 1))
+        return first, second
+
+    def by_moments(self, residuals: Floats, scale: Floats, space: ParameterSpace) -> Values:
+        """Match the sum of products of neighbours' residuals, whose covariance is scale_i scale_j C_ij."""
+        if len(space.free) > 1:
+            raise InputError(
+                f"Moments can estimate one correlation parameter, not {', '.join(space.names)}. "
+                "Hold the others with fix, or use the variogram."
+            )
+        if not space.free:
+            return space.start()
+        first, second = self._neighbours
+        pairs, weights = self._problem.places.among.pick(first, second), scale[first] * scale[second]
+        observed = residuals[first] @ residuals[second]
+
+        def excess(internal: float) -> float:
+            return float(
+                weights @ self._covariance.between(pairs, space.values(np.array([internal]))) - observed
+            )
+
+        lower, upper = space.bounds[0]
+        if excess(lower) * excess(upper) >= 0:
+            return space.values(np.array([upper if excess(upper) < 0 else lower]))
+        return space.values(np.array([optimize.brentq(excess, lower, upper, xtol=1e-12)]))

@@ -1,0 +1,150 @@
+"""The way into every estimator: condition the design, run the method, and say what went wrong."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from ..arrays import Bools, Floats
+from ..catalog import METHODS
+from ..errors import FitError, listing
+from ..notices import Notice
+from ..progress import SILENT, Progress
+from ..stats.problem import Fit, Problem
+from .scoring import glm
+
+
+def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
+    """Fit a problem by the method that its options name."""
+    fixed = np.array([problem.known.get(name, 0.0) for name in problem.names])
+    free = np.array([name not in problem.known for name in problem.names], dtype=bool)
+    basis, kept, log_volume = _orthogonal_basis(problem.design, free)
+    if len(problem) <= kept.sum():
+        raise FitError(
+            f"There are only {len(problem)} sites for {kept.sum()} coefficients. Use fewer terms or more sites."
+        )
+    reduced = replace(problem, design=problem.design @ basis, offset=problem.offset + problem.design @ fixed)
+    notices = []
+    if aliased := [name for name, lost in zip(problem.names, free & ~kept) if lost]:
+        message = (
+            f"The terms are collinear: {listing(aliased)} can be worked out from the others at these sites, "
+            "and so is set to 0. Remove it from the formula."
+        )
+        notices.append(Notice("collinear", message, warning=True))
+    nudge, direction = _separation(reduced)
+    if nudge is not None:
+        pull = np.abs(basis @ direction) * problem.design.std(axis=0)
+        names = [name for name, size in zip(problem.names, pull) if size > 1e-4 * pull.max()]
+        message = (
+            f"Separation: {listing(names) or 'the formula'} predicts the response exactly at "
+            f"{np.count_nonzero(nudge)} sites, so the coefficients have no finite estimate. Half an observation "
+            "was spread over those sites to keep them finite. Merge rare levels or drop the term."
+        )
+        notices.append(Notice("separation", message, warning=True))
+    fit = METHODS[str(problem.options.method)].load()(replace(reduced, nudge=nudge), progress)
+    if fit.log_likelihood is not None and problem.options.method == "reml":
+        # The restricted likelihood depends on the scale of the design, and is reported for the user's.
+        fit = replace(fit, log_likelihood=fit.log_likelihood - log_volume)
+    notices += [*fit.notices, *_trouble(fit)]
+    parameters = problem.covariance.tidy(fit.parameters, fit.estimated)
+    return replace(fit, parameters=parameters, notices=tuple(notices), basis=basis, fixed=fixed, nudge=nudge)
+
+
+def _orthogonal_basis(design: Floats, free: Bools) -> tuple[Floats, Bools, float]:
+    """Return T such that design @ T is orthogonal, the columns that it uses, and -log det T.
+
+    A column is left out if the columns before it span it, so that later terms yield to earlier ones.
+    """
+    count = len(design)
+    kept = np.zeros(len(free), dtype=bool)
+    found = np.zeros((int(free.sum()), count))
+    for column in np.flatnonzero(free):
+        rest, earlier = design[:, column], found[: kept.sum()]
+        for _ in range(2):
+            rest = rest - (earlier @ rest) @ earlier
+        if np.linalg.norm(rest) > 1e-10 * np.linalg.norm(design[:, column]):
+            found[kept.sum()] = rest / np.linalg.norm(rest)
+            kept[column] = True
+    triangle = np.triu(found[: kept.sum()] @ design[:, kept]) / np.sqrt(count)
+    basis = np.zeros((len(free), len(triangle)))
+    if kept.any():
+        basis[kept] = linalg.solve_triangular(triangle, np.eye(len(triangle)))
+    return basis, kept, float(np.log(triangle.diagonal()).sum())
+
+
+def _separation(problem: Problem) -> tuple[Floats | None, Floats]:
+    """Find the sites that some direction of the coefficients fits ever better, and a nudge to stop it.
+
+    The nudge is half an observation for each such direction, which for a level of a factor that holds
+    only zeros is what Jeffreys's prior would add.
+    """
+    y, design, family = problem.y, problem.design, problem.family
+    side = (y >= family.support[1]).astype(float) - (y <= family.support[0])
+    nothing = None, np.zeros(design.shape[1])
+    if not side.any() or not design.size or family.link.name in ("identity", "inverse"):
+        return nothing
+    edge = side != 0
+    free = (
+        linalg.null_space(np.linalg.qr(design[~edge], mode="r"), 1e-9)
+        if (~edge).any()
+        else np.eye(len(design.T))
+    )
+    if not free.size or (len(y) > 2000 and glm(problem).converged):
+        return nothing
+    moves = side[edge, None] * (design[edge] @ free)
+    separated, direction = np.zeros(len(moves), dtype=bool), np.zeros(free.shape[1])
+    while not separated.all():
+        found = optimize.linprog(-moves[~separated].sum(axis=0), -moves, np.zeros(len(moves)), bounds=(-1, 1))
+        if not found.success or not (more := (moves @ found.x > 1e-6) & ~separated).any():
+            break
+        separated, direction = separated | more, direction + found.x
+    if not separated.any():
+        return nothing
+    rows = np.flatnonzero(edge)[separated]
+    directions = design.shape[1] - (
+        np.linalg.matrix_rank(np.delete(design, rows, 0)) if len(rows) < len(y) else 0
+    )
+    unit = 1.0 if family.discrete else y[y > 0].min()
+    nudge = np.zeros(len(y))
+    nudge[rows] = -side[rows] * unit * min(0.5 * max(directions, 1) / len(rows), 0.25) / problem.trials[rows]
+    return nudge, free @ direction
+
+
+def _trouble(fit: Fit) -> list[Notice]:
+    """Put a failure to converge, and each estimate on a bound, into words."""
+    notices = []
+    if not fit.converged:
+        message = (
+            "The fit did not converge, so its estimates and maps may be wrong. "
+            "Try fewer terms, a simpler covariance or another method."
+        )
+        notices.append(Notice("not-converged", message, warning=True))
+    fields = [name for name in fit.parameters if name.startswith("partial_sill")]
+    flat = [name for name in fields if fit.bounds.get(name) == "lower"]
+    if fields and (flat == fields or (len(fields) == 1 and fit.bounds.get("range") == "lower")):
+        message = (
+            "The data show no spatial structure beyond the formula's terms: nearby sites are no more alike "
+            "than distant ones. The map is the trend alone, and the range means nothing."
+        )
+        notices.append(Notice("no-spatial-structure", message, warning=True))
+        flat = [name for name in fit.bounds if name.startswith(("partial_sill", "range"))]
+    else:
+        flat = []
+    for name, side in fit.bounds.items():
+        if name in flat:
+            continue
+        where = f"The estimate of {name}, {fit.parameters[name]:.4g}, sits on its {side} bound. "
+        if name.startswith("range") and side == "upper":
+            where += (
+                "The correlation does not die out within the sampled area: a trend may be missing from the "
+                "formula, and the range and the intercept are poorly known."
+            )
+        elif side == "lower" and name.startswith(("nugget", "variance_", "partial_sill")):
+            notices.append(Notice("on-bound", where + "The data show no variation of this kind."))
+            continue
+        else:
+            where += "The data do not settle it; consider a simpler model, or hold it with fix."
+        notices.append(Notice("on-bound", where, warning=True))
+    return notices

@@ -1,0 +1,143 @@
+"""The methods ``reml`` and ``ml``: exact for a Gaussian response, by Laplace's approximation otherwise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import FitError
+from ..progress import Progress
+from ..stats.parameters import Parameter, ParameterSpace, Values
+from ..stats.problem import Fit, Problem
+from .gaussian import Evaluation, GaussianLikelihood
+from .laplace import LaplaceLikelihood, coefficient_key
+from .scoring import Scored, glm
+from .search import Likelihood, Peak, climb, find_starts, internal_gradient
+
+# On a log or logit scale this variance already spans a factor of a million either way.
+_LARGEST_LATENT_VARIANCE = 50.0
+
+
+def parameter_space(problem: Problem, plain: Scored) -> ParameterSpace:
+    """The covariance and family parameters, with starts and bounds that suit the non-spatial fit ``plain``."""
+    family, covariance = problem.family, problem.covariance
+    if family.name == "gaussian":
+        variance = float(plain.residuals @ plain.residuals) / (len(problem) - len(plain.estimates))
+        if not variance > 1e-20 * np.mean(problem.y**2):
+            raise FitError("The formula fits the response exactly, which leaves no variation to model.")
+        parameters = covariance.parameters(problem.places, variance, 1e5 * variance)
+        # The floor is round-off, and keeps the matrix regular where two sites coincide.
+        floored = (replace(p, lower=1e-9 * variance) if p.name == "nugget" else p for p in parameters)
+        return ParameterSpace.of(floored, problem.held)
+    mu, slope = family.link.inverse(plain.eta), family.link.slope(plain.eta)
+    own = family.given(problem.held).parameters(problem.y, plain.eta)
+    noise = family.given({**{p.name: p.start for p in own}, **problem.held}).variance(
+        plain.eta, problem.trials
+    )
+    excess = float(np.sum((problem.y - mu) ** 2 - noise) / np.sum(slope**2))
+    variance = float(
+        np.clip(np.log1p(max(excess, 0.0)), 0.05 if problem.trials.max() > 1 or mu.mean() > 1 else 0.5, 3.0)
+    )
+    return ParameterSpace.of(
+        (*covariance.parameters(problem.places, variance, _LARGEST_LATENT_VARIANCE), *own), problem.held
+    )
+
+
+def likelihood_of(problem: Problem, restricted: bool, plain: Scored) -> Likelihood:
+    if problem.family.name == "gaussian":
+        return GaussianLikelihood(problem, restricted)
+    return LaplaceLikelihood(problem, restricted, plain.estimates)
+
+
+def _with_coefficients(space: ParameterSpace, at: Evaluation | Fit) -> ParameterSpace:
+    """Add the coefficients, in units of their standard errors: the full Laplace likelihood cannot profile them."""
+    errors = np.sqrt(np.abs(at.estimate_covariance.diagonal()))
+    coefficients = (
+        Parameter(coefficient_key(column), float(value), -np.inf, np.inf, step=float(error))
+        for column, (value, error) in enumerate(zip(at.estimates, errors))
+    )
+    return ParameterSpace((*space.free, *coefficients), space.held)
+
+
+def _maximise(problem: Problem, restricted: bool, progress: Progress) -> Fit:
+    plain, gaussian = glm(problem), problem.family.name == "gaussian"
+    space, likelihood = parameter_space(problem, plain), likelihood_of(problem, restricted, plain)
+    starts = find_starts(likelihood_of(problem, True, plain), space, problem, progress.part(0, 0.3))
+    if gaussian and space.names == problem.covariance.variances == ("nugget",):
+        starts = [
+            {
+                "nugget": float(plain.residuals @ plain.residuals)
+                / (len(problem) - restricted * len(plain.estimates))
+            }
+        ]
+    peaks: list[Peak] = []
+    for order, start in enumerate(starts):
+        share = progress.part(0.3 + 0.7 * order / len(starts), 0.3 + 0.7 * (order + 1) / len(starts))
+        try:
+            full = (
+                space
+                if restricted or gaussian
+                else _with_coefficients(space, likelihood(space.start(**start), ()))
+            )
+            peaks.append(climb(likelihood, full, start, share))
+        except FitError:
+            if order == len(starts) - 1 and not peaks:
+                raise
+    best = max(peaks, key=lambda peak: peak.height)
+    values, at = {name: float(best.values[name]) for name in (*space.names, *space.held)}, best.evaluation
+    return Fit(
+        "latent",
+        at.estimates,
+        at.estimate_covariance,
+        values,
+        space.names,
+        at.residuals,
+        at.noise,
+        best.converged,
+        log_likelihood=at.log_likelihood,
+        residual_df=len(problem) - len(at.estimates) if gaussian else np.inf,
+        bounds=space.bounds_reached(values),
+    )
+
+
+def reml(problem: Problem, progress: Progress) -> Fit:
+    """Integrate out the coefficients too. Their covariance, (X' K^-1 X)^-1, is Ver Hoef's corrected one."""
+    return _maximise(problem, True, progress)
+
+
+def ml(problem: Problem, progress: Progress) -> Fit:
+    """Maximise over the coefficients together with the other parameters."""
+    return _maximise(problem, False, progress)
+
+
+def parameter_errors(problem: Problem, fit: Fit) -> Values:
+    """Standard errors from the observed information, for the parameters that are estimated and off their bounds.
+
+    The Hessian is the central difference of the analytic gradient. Where it is not negative definite, the data
+    do not settle the parameters and there are no errors.
+    """
+    problem, restricted = fit.reduce(problem), problem.options.method == "reml"
+    plain = glm(problem)
+    idle = {name.replace("partial_sill", "range") for name, side in fit.bounds.items() if side == "lower"}
+    held = {name: value for name, value in fit.parameters.items() if name in fit.bounds or name in idle}
+    space = own = parameter_space(problem, plain).hold(**held)
+    if not restricted and problem.family.name != "gaussian":
+        space = _with_coefficients(space, fit)
+    likelihood, centre = likelihood_of(problem, restricted, plain), space.internal(fit.parameters)
+
+    def gradient(point: np.ndarray) -> np.ndarray:
+        values = space.values(point)
+        return internal_gradient(likelihood(values, space.free), space, values)
+
+    if not own.free:
+        return {}
+    try:
+        hessian = (
+            np.array([gradient(centre + s) - gradient(centre - s) for s in 2e-4 * np.eye(len(centre))]) / 4e-4
+        )
+        root = np.linalg.inv(np.linalg.cholesky(-(hessian + hessian.T) / 2))
+    except (FitError, np.linalg.LinAlgError):
+        return {}
+    errors = np.sqrt(np.sum(root**2, axis=0))
+    return {p.name: float(error * p.slope(fit.parameters[p.name])) for p, error in zip(own.free, errors)}

@@ -1,0 +1,43 @@
+"""Which groups of options each job takes."""
+
+from __future__ import annotations
+
+import importlib
+
+from ..errors import InputError, did_you_mean
+from .spec import Option, Options
+
+_DATA = "reading:ReadOptions water:WaterOptions"
+_MAP = "mapping:GridOptions mapping:CovariateOptions"
+
+_JOBS = {
+    "fit": f"model:ModelOptions {_DATA}",
+    "predict": "mapping:CovariateOptions mapping:ThresholdOptions mapping:OutputOptions mapping:PredictOptions "
+    "reading:ReadOptions mapping:InlandOptions",
+    "assess": "mapping:CovariateOptions reading:ReadOptions mapping:InlandOptions",
+    "surface": f"{_MAP} mapping:ThresholdOptions mapping:OutputOptions mapping:RasterOptions",
+    "cv": "validation:FoldOptions validation:ValidationOptions",
+    "compare": f"validation:CandidateOptions validation:FoldOptions model:ModelOptions {_DATA}",
+    "distance": f"{_DATA} water:DistanceOptions",
+    "inspect": _DATA,
+}
+
+
+def groups_of(job: str) -> tuple[type[Options], ...]:
+    """Return a job's groups of options."""
+    if job not in _JOBS:
+        raise InputError(
+            f"There is no job '{job}'.{did_you_mean(job, _JOBS)} The jobs are: {', '.join(_JOBS)}."
+        )
+    names = (name.split(":") for name in _JOBS[job].split())
+    return tuple(
+        getattr(importlib.import_module(f".{module}", __package__), group) for module, group in names
+    )
+
+
+def describe_options(job: str) -> tuple[Option, ...]:
+    """List the options of a job, such as ``fit`` or ``surface``.
+
+    Each has a ``name``, ``default``, ``help``, ``kind``, ``choices``, ``minimum`` and ``maximum``.
+    """
+    return tuple(option for group in groups_of(job) for option in group.describe())

@@ -1,0 +1,83 @@
+"""The options that say which model to fit, and how."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..catalog import COVARIANCES, FAMILIES, LINKS, METHODS
+from ..errors import InputError, did_you_mean
+from .spec import Options, option
+
+
+@dataclass(frozen=True)
+class ModelOptions(Options):
+    """The model and its estimator."""
+
+    family: str | None = option(
+        None, "Distribution of the response. Chosen from the data if not given.", choices=FAMILIES
+    )
+    link: str | None = option(None, "Link function. The family's usual one if not given.", choices=LINKS)
+    method: str | None = option(None, "Estimator. Chosen from the data if not given.", choices=METHODS)
+    covariance: str = option(
+        "exponential",
+        f"Correlation function: {', '.join(COVARIANCES)}; or a nested sum such as spherical+wave.",
+    )
+    nugget: bool | None = option(
+        None,
+        "Whether sites vary independently as well. On unless the family has a dispersion of its own to do that.",
+        "flag",
+    )
+    fix: dict[str, Any] = option(
+        {}, "Hold a parameter or a coefficient at a value, as in range=5000.", "pairs"
+    )
+    trials: str | None = option(None, "Column with the number of trials of a binomial response.", "column")
+    indicator: float | None = option(None, "Model whether the response exceeds this threshold.", "number")
+    presence_formula: str | None = option(
+        None, "Terms of a hurdle model's presence part, as in '~ depth'. Those of the formula if not given."
+    )
+    anisotropy: bool = option(
+        False, "Let the range depend on direction (parameters angle and ratio).", "flag"
+    )
+    time: str | None = option(
+        None, "Column of times: correlation falls by the factor rho per unit.", "column"
+    )
+    weights: Any = option(None, "SAR weights: a square matrix with a row for each site.", "source")
+    neighbour_distance: float | None = option(
+        None, "SAR weights by inverse square distance, up to this distance.", "number", minimum=0
+    )
+    dependence: str = option(
+        "variogram",
+        "How the quasi methods estimate the correlation.",
+        choices=("variogram", "raw-variogram", "moments"),
+    )
+    variogram_estimator: str = option(
+        "classical", "Semivariogram estimator of the quasi methods.", choices=("classical", "robust")
+    )
+    bin_edges: tuple[float, ...] | None = option(
+        None, "Edges of the variogram's distance bins. Automatic if not given.", "numbers", flag="bin_edge"
+    )
+    chains: int = option(4, "Number of chains of mcmc.", "integer", minimum=2, maximum=64)
+    draws: int = option(
+        1000, "Draws that each chain keeps after it has tuned itself.", "integer", minimum=20, maximum=1e6
+    )
+    priors: dict[str, Any] = option(
+        {}, "A prior of mcmc, as in range='lognormal(5000, 1)'.", "pairs", flag="prior"
+    )
+    seed: int = option(0, "Seed of the random numbers.", "integer", minimum=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = [name.strip() for name in str(self.covariance).split("+")]
+        for name in names:
+            if name not in COVARIANCES:
+                raise InputError(
+                    f"'{name}' is not a choice for covariance.{did_you_mean(name, COVARIANCES)} "
+                    f"The choices are: {', '.join(COVARIANCES)}."
+                )
+        if len(names) > 3 or (len(names) > 1 and {"none", "ar1", "sar"} & set(names)):
+            raise InputError(
+                "A nested covariance is a sum of two or three correlation functions of distance."
+            )
+        object.__setattr__(self, "covariance", "+".join(names))
+        object.__setattr__(self, "fix", self.numbers_by_name("fix"))

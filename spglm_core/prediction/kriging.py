@@ -1,0 +1,119 @@
+"""Kriging in a working Gaussian model, which every kind of fit reduces to.
+
+With K the covariance of the working residuals r, c that between a target and the sites, X the design and
+x the target's row of it, the field at the target is c K^-1 r, with the error variance
+
+    c0 - c K^-1 c' + g V g',    g = x - c K^-1 X,
+
+where V is the covariance of the coefficients.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InvalidCovarianceError
+from ..stats.places import Targets
+from ..stats.precision import factorise, invert_information
+from ..stats.problem import Fit, Problem
+
+# Pairs in one chunk of targets: few enough for the processor's cache, enough for BLAS.
+_CHUNK_PAIRS = 250_000
+_ROUND_OFF = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Kriged:
+    """The kriged residual field at some targets.
+
+    Attributes
+    ----------
+    variance
+        The error variance of trend plus field, without the nugget.
+    nearest
+        The distance to the nearest site; infinite in a water without sites, and NaN where it is not known.
+    """
+
+    field: Floats
+    variance: Floats
+    nearest: Floats
+
+
+class Kriging:
+    """The kriging system of a fit, factorised once. ``design`` is the derivative of the working response."""
+
+    def __init__(self, problem: Problem, fit: Fit, design: Floats) -> None:
+        self._places, self._covariance, self._fit = problem.places, problem.covariance, fit
+        self._precision = factorise(self._covariance.compact(self._places, fit.parameters), fit.noise)
+        self._design = design
+        self._solved = self._precision.solve(np.column_stack([fit.residuals, design]))
+
+    @staticmethod
+    def ordinary(problem: Problem, fit: Fit, targets: Targets) -> Kriged:
+        """Krige the fit's residuals as if they had an unknown constant mean."""
+        ones = np.ones((len(problem), 1))
+        weighted = Kriging(problem, fit, ones)._solved.sum(axis=0)
+        mean, variance = weighted[0] / weighted[1], np.array([[1 / weighted[1]]])
+        centred = replace(fit, residuals=fit.residuals - mean, estimate_covariance=variance)
+        kriged = Kriging(problem, centred, ones).at(targets, np.ones((len(targets), 1)))
+        return replace(kriged, field=kriged.field + mean)
+
+    def at(self, targets: Targets, design: Floats) -> Kriged:
+        """Krige at targets whose rows of the working design are ``design``."""
+        values, count = self._fit.parameters, len(targets)
+        field, explained, gap = np.zeros(count), np.zeros(count), design.copy()
+        nearest = np.full(count, np.nan)
+        size = max(_CHUNK_PAIRS // self._places.count, 512)
+        for start in range(0, count if self._covariance.sills else 0, size):
+            chunk = slice(start, start + size)
+            pairs = self._places.to(targets.take(chunk))
+            shared = self._covariance.between(pairs, values)
+            weighted = shared @ self._solved
+            field[chunk], explained[chunk] = weighted[:, 0], self._precision.quadratic(shared)
+            gap[chunk] -= weighted[:, 1:]
+            nearest[chunk] = self._covariance.nearest(pairs, values)
+        own = self._covariance.own_variance(self._places, targets.rows, values)
+        variance = without_round_off(own - explained, own)
+        return Kriged(
+            field, variance + np.einsum("ij,ij->i", gap @ self._fit.estimate_covariance, gap), nearest
+        )
+
+    @property
+    def weights(self) -> Floats:
+        """K^-1 r."""
+        return self._solved[:, 0]
+
+    @cached_property
+    def projection(self) -> Floats:
+        """M = K^-1 - K^-1 X (X' K^-1 X)^-1 X' K^-1."""
+        return self._precision.inverse() - self._spread @ self._solved[:, 1:].T
+
+    @cached_property
+    def _spread(self) -> Floats:
+        return self._solved[:, 1:] @ invert_information(self._design.T @ self._solved[:, 1:])
+
+    def leave_one_out(self) -> Kriged:
+        """Krige each site from the others, with the coefficients estimated again (Dubrule 1983).
+
+        The field then includes the change in the trend. A site that alone determines a coefficient gets NaN.
+        """
+        inverse = self._precision.diagonal()
+        diagonal = inverse - np.einsum("ij,ij->i", self._spread, self._solved[:, 1:])
+        diagonal = np.where(np.abs(diagonal) > 1e-9 * np.abs(inverse), diagonal, np.nan)
+        variance = 1 / diagonal - self._fit.noise - self._fit.parameters.get("nugget", 0.0)
+        field = self._fit.residuals - self._solved[:, 0] / diagonal
+        return Kriged(field, without_round_off(variance, np.abs(1 / diagonal)), np.full(len(field), np.nan))
+
+
+def without_round_off(variance: Floats, scale: Floats | float) -> Floats:
+    """Set variances that are negative by round-off to zero. One that is truly negative is an error."""
+    if np.any(variance < -_ROUND_OFF * scale):
+        raise InvalidCovarianceError(
+            "The kriging variance is negative at some places, so the correlation function is not valid with these "
+            "distances. Fit again with distance 'embedded', or with the exponential covariance."
+        )
+    return np.maximum(variance, 0.0)

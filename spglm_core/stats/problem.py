@@ -1,0 +1,131 @@
+"""The two ends of every estimator: the problem that goes in and the fit that comes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..notices import Notice
+from ..options.model import ModelOptions
+from .covariance import Covariance
+from .families import Family
+from .parameters import Values
+from .places import Places, Targets
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model and its data, as arrays.
+
+    Attributes
+    ----------
+    y
+        The response; a proportion of ``trials`` for the binomial.
+    names
+        The names of the columns of ``design``.
+    held
+        The covariance and family parameters that are not estimated.
+    known
+        The coefficients that are not estimated.
+    nudge
+        Added to ``y`` in the estimating equations, to keep coefficients finite under separation.
+    """
+
+    y: Floats
+    design: Floats
+    names: tuple[str, ...]
+    offset: Floats
+    trials: Floats
+    places: Places
+    family: Family
+    covariance: Covariance
+    options: ModelOptions
+    held: Values = field(default_factory=dict)
+    known: Values = field(default_factory=dict)
+    nudge: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def nudged(self) -> Floats:
+        return self.y if self.nudge is None else self.y + self.nudge
+
+    def subset(self, index: Ints) -> Problem:
+        arrays = {name: getattr(self, name)[index] for name in ("y", "design", "offset", "trials")}
+        nudge = None if self.nudge is None else self.nudge[index]
+        return replace(self, places=self.places.subset(index), nudge=nudge, **arrays)
+
+    def as_targets(self) -> Targets:
+        places = self.places
+        xy = None if places.metric is None else places.metric.sites
+        return Targets(xy, self.design, self.offset, self.trials, places.time, places.groups, places.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What an estimator found.
+
+    Estimators see a design with orthogonal columns of mean square 1, which is the user's design times
+    ``basis``. The user's coefficients are ``fixed + basis @ estimates``.
+
+    Attributes
+    ----------
+    kind
+        The entry of `catalog.PREDICTORS` that predicts from it.
+    parameters
+        All covariance and family parameters; ``estimated`` names those that were not held.
+    residuals, noise
+        The working Gaussian model that kriging conditions on: ``residuals`` have the covariance of the sites
+        plus the diagonal ``noise``. For latent fields they are on the link scale.
+    residual_df
+        Degrees of freedom for t and F tests; infinite where normal theory is used.
+    bounds
+        The estimated parameters that sit on a bound, each with ``lower`` or ``upper``.
+    errors, intervals
+        Standard errors and 95% limits of parameters, if the method yields them on its way. Intervals are also
+        keyed by the names of coefficients.
+    statistics, arrays
+        Further figures for the summary, and further arrays for the predictor, that one method has.
+    """
+
+    kind: str
+    estimates: Floats
+    estimate_covariance: Floats
+    parameters: Values
+    estimated: tuple[str, ...]
+    residuals: Floats
+    noise: Floats
+    converged: bool
+    log_likelihood: float | None = None
+    residual_df: float = np.inf
+    bounds: dict[str, str] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+    errors: Values = field(default_factory=dict)
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    statistics: Values = field(default_factory=dict)
+    arrays: dict[str, Floats] = field(default_factory=dict)
+    basis: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    fixed: Floats = field(default_factory=lambda: np.zeros(0))
+    nudge: Floats | None = None
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.fixed + self.basis @ self.estimates
+
+    @property
+    def coefficient_covariance(self) -> Floats:
+        """Rows and columns of known and of aliased coefficients are zero."""
+        return self.basis @ self.estimate_covariance @ self.basis.T
+
+    def reduce(self, problem: Problem) -> Problem:
+        """The problem as the estimator saw it."""
+        offset = problem.offset + problem.design @ self.fixed
+        return replace(problem, design=problem.design @ self.basis, offset=offset, nudge=self.nudge)
+
+    def reduce_targets(self, targets: Targets) -> Targets:
+        return replace(
+            targets, design=targets.design @ self.basis, offset=targets.offset + targets.design @ self.fixed
+        )

@@ -1,0 +1,215 @@
+"""A model's covariates at places that were not sampled: from a table, rasters, constants or the coordinates."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats
+from ..errors import InputError, did_you_mean, listing
+from ..gis.rasters import RasterSampler
+from ..notices import Notice
+from ..options.mapping import CovariateOptions
+from ..options.reading import setting
+from ..stats.places import Targets
+from .fitted import FittedModel
+from .responses import trials_in
+
+
+def term_columns(model: FittedModel) -> tuple[str, ...]:
+    """The columns of the formulas' terms, and the time."""
+    names = [
+        name
+        for part in model.parts
+        for variable in part.design.formula.variables
+        for name in variable.columns
+    ]
+    return tuple(dict.fromkeys([*names, *filter(None, [model.options.time])]))
+
+
+def covariates(model: FittedModel) -> tuple[str, ...]:
+    """The covariates for which a map needs a raster or a constant."""
+    return tuple(name for name in term_columns(model) if name not in model.survey.coordinate_columns)
+
+
+def label_columns(model: FittedModel) -> set[str]:
+    """The columns that hold levels, not amounts."""
+    return {name for part in model.parts for name in (*part.design.levels, *part.design.formula.text_columns)}
+
+
+def optional_columns(model: FittedModel) -> tuple[str, ...]:
+    """The columns that have a default: offsets, trials and the groups of random intercepts."""
+    formulas = [part.design.formula for part in model.parts]
+    names = [
+        name for formula in formulas for names in (formula.offset_columns, *formula.groups) for name in names
+    ]
+    names += filter(None, [model.options.trials])
+    return tuple(name for name in dict.fromkeys(names) if name not in term_columns(model))
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """The covariates at some points.
+
+    Attributes
+    ----------
+    usable
+        The points at which the model can be evaluated. ``targets`` (one for each part) and ``beyond`` hold only those.
+    beyond
+        Where a covariate lies outside the range that the sites have.
+    tally
+        Counts of what was missing, filled or undefined, which `CovariateSource.notices` puts into words.
+    """
+
+    usable: Bools
+    targets: tuple[Targets, ...]
+    beyond: Bools
+    tally: Counter[tuple[str, str]]
+
+
+class CovariateSource:
+    """Checks at once that every covariate has a source, and then reads them at any points.
+
+    ``in_table`` names the columns that will come with the points.
+    """
+
+    def __init__(self, model: FittedModel, options: CovariateOptions, in_table: Collection[str] = ()) -> None:
+        self._model, self._labels = model, label_columns(model)
+        known = (*term_columns(model), *optional_columns(model))
+        for name in (*options.rasters, *options.constants):
+            if name not in known:
+                raise InputError(
+                    f"The model has no covariate '{name}'.{did_you_mean(name, known)} It has: {listing(known) or 'none'}."
+                )
+            if name in options.rasters and name in options.constants:
+                raise InputError(f"'{name}' has both a raster and a constant. Give one of them.")
+        given = {*options.rasters, *options.constants, *in_table}
+        if lacking := [name for name in covariates(model) if name not in given]:
+            raise InputError(
+                f"The model needs {listing(map(repr, lacking))} at every place. Give a raster (--raster {lacking[0]}=PATH, "
+                f"or rasters=) or a constant (--set {lacking[0]}=VALUE, or constants=)."
+            )
+        self._constants = {name: self._constant(name, value) for name, value in options.constants.items()}
+        plane, fill = model.survey.sites.plane, options.fill_distance
+        self._samplers = {
+            name: RasterSampler(path, plane, nearest=name in self._labels, fill_distance=fill)
+            for name, path in options.rasters.items()
+        }
+        self._derived = [
+            name for name in model.survey.coordinate_columns if name in known and name not in given
+        ]
+        self._notices = [notice for sampler in self._samplers.values() for notice in sampler.notices]
+        self._use_defaults(
+            [name for name in optional_columns(model) if name not in given and name not in self._derived]
+        )
+        table, amounts = (
+            model.survey.sites.table,
+            [name for name in term_columns(model) if name not in self._labels],
+        )
+        self._ranges = {name: (table[name].min(), table[name].max()) for name in amounts}
+        if self._constants:
+            # A constant that the formula cannot take would empty the whole map.
+            sample = table.iloc[:1].assign(**self._constants).set_axis(["of constants"])
+            for part in model.parts:
+                part.targets(sample, None if model.metric is None else model.metric.sites[:1], np.ones(1))
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return tuple(os.fspath(sampler.path) for sampler in self._samplers.values())
+
+    def _constant(self, name: str, value: object) -> object:
+        if name in self._labels:
+            return value
+        try:
+            return float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            raise InputError(f"The constant for '{name}' must be a number, not {value!r}.") from None
+
+    def _use_defaults(self, names: list[str]) -> None:
+        model = self._model
+        offsets = [offset for part in model.parts for offset in part.design.formula.offsets]
+        for name in names:
+            if name == model.options.trials:
+                self._constants[name] = usual = float(np.rint(np.median(model.trials)))
+                message = f"'{name}' is not given, so the limits of a new observation are for {usual:g} trials, the sites' median."
+                self._notices.append(Notice("trials-assumed", message))
+            elif any(name in offset.columns for offset in offsets):
+                bare = any(offset.expression and offset.expression.column == name for offset in offsets)
+                self._constants[name] = 0.0 if bare else 1.0
+                message = f"The offset's '{name}' is not given, so the results are per unit: {name} = {int(not bare)}."
+                self._notices.append(Notice("offset-one-unit", message))
+
+    def at(self, xy: Floats | None, table: pd.DataFrame | None = None) -> Located:
+        """Read the covariates at points. With a ``table`` of sites, a value that cannot be used is an error."""
+        model, tally = self._model, Counter[tuple[str, str]]()
+        frame = (
+            pd.DataFrame(index=pd.RangeIndex(0 if xy is None else len(xy))) if table is None else table.copy()
+        )
+        usable = np.ones(len(frame), dtype=bool)
+        for name, sampler in self._samplers.items():
+            if xy is None:
+                raise InputError(f"The raster of '{name}' cannot be read at sites that have no coordinates.")
+            sampled = sampler.sample(xy)
+            frame[name], gaps = sampled.values, np.isnan(sampled.values)
+            tally["gap", name], tally["filled", name] = int(gaps.sum()), int(sampled.filled.sum())
+            usable &= ~gaps
+        frame = frame.assign(**self._constants)
+        if xy is not None:
+            frame = frame.assign(**{name: model.survey.coordinate(name, xy) for name in self._derived})
+        if not usable.all():
+            frame, xy = frame[usable], None if xy is None else xy[usable]
+        trials = (
+            np.ones(len(frame)) if model.options.trials is None else trials_in(frame, model.options.trials)
+        )
+        targets = [part.targets(frame, xy, trials, strict=table is not None) for part in model.parts]
+        defined = np.all([self._defined(one, order) for order, one in enumerate(targets)], axis=0)
+        beyond = np.zeros(len(frame), dtype=bool)
+        for name, (least, most) in self._ranges.items():
+            values, margin = frame[name].to_numpy(dtype=float), 1e-6 * (most - least)
+            outside = ((values < least - margin) | (values > most + margin)) & defined
+            tally["beyond", name], beyond = int(outside.sum()), beyond | outside
+        tally["undefined", ""], tally["all", ""] = int(np.sum(~defined)), len(usable)
+        if not defined.all():
+            usable[usable] = defined
+            targets, beyond = [one.take(np.flatnonzero(defined)) for one in targets], beyond[defined]
+        return Located(usable, tuple(targets), beyond, tally)
+
+    def _defined(self, targets: Targets, order: int) -> Bools:
+        eta, fit = (
+            targets.offset + targets.design @ self._model.fits[order].coefficients,
+            self._model.fits[order],
+        )
+        family = self._model.parts[order].problem.family.given(fit.parameters)
+        return family.valid(eta) & np.isfinite(eta) if fit.kind == "quasi" else np.isfinite(eta)
+
+    def notices(self, tally: Counter[tuple[str, str]], noun: str = "cells") -> list[Notice]:
+        """The defaults that were used, and the summed tallies of `at` in words."""
+        total, found = tally["all", ""], list(self._notices)
+        for (kind, name), count in tally.items():
+            share = f"{count:,} of {total:,} {noun} ({count / max(total, 1):.1%})"
+            if count and kind == "gap":
+                advice = f"To fill them from nearby cells, set {setting('fill_distance')}."
+                message = (
+                    f"The raster of '{name}' has no value at {share}, so they have no prediction. {advice}"
+                )
+                found.append(Notice("raster-gaps", message, warning=count > 0.1 * total))
+            elif count and kind == "filled":
+                found.append(
+                    Notice("raster-filled", f"At {share}, '{name}' is taken from the nearest cell with data.")
+                )
+            elif count and kind == "undefined":
+                causes = "the logarithm of zero or less, a level that no site has, or a trend outside the link's range"
+                message = f"The model cannot be evaluated at {share}, so they have no prediction. The usual causes are {causes}."
+                found.append(Notice("formula-undefined", message, warning=True))
+            elif count and kind == "beyond":
+                message = (
+                    f"At {share}, '{name}' lies outside the sampled range of {self._ranges[name][0]:.4g} to "
+                    f"{self._ranges[name][1]:.4g}. The trend is extrapolated there; see the extrapolation band or column."
+                )
+                found.append(Notice("covariate-extrapolated", message, warning=count > 0.1 * total))
+        return found

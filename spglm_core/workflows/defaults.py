@@ -1,0 +1,56 @@
+"""The family and the method for a user who names neither. docs/choosing-a-model.md has the evidence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ..arrays import Floats
+from ..options.model import ModelOptions
+from .responses import whole
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A family and a method, and what in the data led to the family."""
+
+    family: str
+    method: str
+    reason: str
+
+
+def families_for(y: Floats, options: ModelOptions) -> tuple[tuple[str, ...], str]:
+    """The families that suit a response, the safest first, and what the response is."""
+    if options.trials is not None:
+        return ("binomial",), "counts successes out of trials"
+    if np.isin(y, (0, 1)).all():
+        return ("binomial",), "is 0 or 1"
+    if y.min() < 0:
+        return ("gaussian",), "has negative values"
+    if whole(y).all():
+        hurdle = ("hurdle_negative_binomial",) if np.mean(y == 0) >= 0.1 else ()
+        return ("negative_binomial", "poisson", *hurdle), "holds counts"
+    if y.min() == 0:
+        return ("tweedie", "hurdle_gamma"), "is an amount with exact zeros"
+    if stats.skew(y) > 1 or y.mean() < 2.5 * y.std():
+        return ("gamma", "gaussian"), "is positive and skewed"
+    return ("gaussian", "gamma"), "is a measurement that is roughly symmetric and far from zero"
+
+
+def choices_for(y: Floats, options: ModelOptions, has_groups: bool) -> list[Choice]:
+    """What to fit, and what to fall back on if that fails its calibration check."""
+    families, reason = families_for(y, options)
+    family = options.family or ("poisson" if options.method == "quasi-latent" else families[0])
+    if options.method is not None:
+        return [Choice(family, options.method, reason)]
+    if family == "poisson" and not whole(y).all():
+        return [Choice(family, "quasi-latent", reason)]
+    choices = [Choice(family, "reml", reason)]
+    if not (has_groups or options.fix or options.link):
+        if family == "poisson" or (options.family is None and family in ("negative_binomial", "tweedie")):
+            choices.append(Choice("poisson", "quasi-latent", reason))
+        elif family in ("negative_binomial", "tweedie", "gamma"):
+            choices.append(Choice(family, "quasi", reason))
+    return choices

@@ -1,0 +1,103 @@
+"""The columns of a prediction, which are also the bands of a map."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Floats
+from ..notices import Notice
+from ..options.mapping import OutputOptions, ThresholdOptions
+from ..prediction.predictive import Predictive
+from .covariates import Located
+from .fitted import FittedModel
+
+PASS, UNCERTAIN, FAIL = 0.0, 1.0, 2.0
+
+
+def label(number: float) -> str:
+    """A threshold or a level as it appears in the name of a column."""
+    return f"{number:.12g}"
+
+
+def failing(predictive: Predictive, threshold: float, direction: str) -> tuple[Floats, Floats]:
+    """The chances that a new observation, and that the mean, lie strictly on the failing side."""
+    mean_below = predictive.mean_cdf(threshold)
+    if direction == "above":
+        return 1 - predictive.cdf(threshold), 1 - mean_below
+    return predictive.below(threshold), mean_below
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What is asked of a predictive distribution."""
+
+    judging: ThresholdOptions
+    extras: OutputOptions
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        names = ["mean", "se", "lower", "upper", "extrapolation"]
+        for threshold in map(label, self.judging.thresholds):
+            side = self.judging.direction
+            names += [f"p_{side}_{threshold}", f"p_mean_{side}_{threshold}", f"class_{threshold}"]
+        names += [f"q_{label(level)}" for level in dict.fromkeys(self.extras.quantiles)]
+        names += ["mean_lower", "mean_upper"] * self.extras.mean_limits + [
+            "trend",
+            "spatial",
+        ] * self.extras.parts
+        return tuple(names)
+
+    def values(self, model: FittedModel, located: Located, predictive: Predictive) -> list[Floats]:
+        """One array for each name. Adds what was clipped or far from the sites to the tally of ``located``."""
+        far = _nearest(model, located, predictive) > model.reach
+        located.tally["far", ""], located.tally["clipped", ""] = int(far.sum()), int(predictive.clipped.sum())
+        limits = [predictive.quantile(0.025), predictive.quantile(0.975)]
+        found = [predictive.mean, predictive.se, *limits, located.beyond + 2.0 * far]
+        for threshold in self.judging.thresholds:
+            observation, mean = failing(predictive, threshold, self.judging.direction)
+            sure = self.judging.confidence
+            found += [observation, mean, np.select([mean >= sure, mean <= 1 - sure], [FAIL, PASS], UNCERTAIN)]
+        found += [predictive.quantile(level) for level in dict.fromkeys(self.extras.quantiles)]
+        if self.extras.mean_limits:
+            found += [predictive.mean_quantile(0.025), predictive.mean_quantile(0.975)]
+        if self.extras.parts:
+            found += [predictive.trend, predictive.mean - predictive.trend]
+        return found
+
+
+def _nearest(model: FittedModel, located: Located, predictive: Predictive) -> Floats:
+    """The distance to the nearest site: in a straight line where the fit itself measured none."""
+    xy, sites = located.targets[0].xy, model.survey.sites.xy
+    if xy is None or sites is None or not np.isnan(predictive.nearest).any():
+        return predictive.nearest
+    return cKDTree(sites).query(xy)[0]
+
+
+def outcome_notices(model: FittedModel, tally: Counter[tuple[str, str]], noun: str) -> list[Notice]:
+    """Put what `Outcomes.values` counted into words."""
+    total, found = tally["all", ""], []
+    if clipped := tally["clipped", ""]:
+        message = (
+            f"At {clipped:,} of {total:,} {noun} the kriged mean fell outside the range of the response, and was "
+            "set to its edge. The quasi methods krige on the response scale, which allows this."
+        )
+        found.append(Notice("mean-clipped", message, warning=clipped > 0.1 * total))
+    if far := tally["far", ""]:
+        reach = (
+            f"{model.reach:,.0f} m"
+            if model.survey.sites.plane.wkt and model.reach >= 10
+            else f"{model.reach:.3g}"
+        )
+        message = (
+            f"{far:,} of {total:,} {noun} ({far / total:.1%}) are more than {reach} from any site. No sample speaks for "
+            "them, and they show little more than the trend; see the extrapolation band or column."
+        )
+        found.append(Notice("far-from-sites", message, warning=far > 0.5 * total))
+    if model.options.covariance == "sar":
+        message = "A SAR model links only the sites in its weights. Elsewhere it predicts the trend, with its full variance."
+        found.append(Notice("sar-trend-only", message, warning=True))
+    return found
