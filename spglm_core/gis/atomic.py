@@ -75,6 +75,21 @@ def write_failure(path: PathLike, error: BaseException) -> OutputError:
     )
 
 
+def require_room(path: Path, more: float = 0) -> None:
+    """Raise an OSError unless a file can still grow, and its disk has that many more bytes free.
+
+    GDAL does not report every write that fails, but a disk or a quota that ran out is still full afterwards.
+    """
+    size = path.stat().st_size
+    if more and shutil.disk_usage(path.parent).free < more:
+        raise OSError(f"about {more / 1e6:,.0f} MB more are needed on the disk")
+    try:
+        with path.open("ab") as file:
+            file.write(os.urandom(65536))  # zeros might be compressed away
+    finally:
+        os.truncate(path, size)
+
+
 def _parts(path: Path) -> list[Path]:
     others = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
     return [path, *(path.with_suffix(suffix) for suffix in others)]

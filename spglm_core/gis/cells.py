@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 GAPS = frozenset(["", "na", "n/a", "#n/a", "#na", "null", "<null>", "nan", "<na>", "\\n"])
@@ -20,7 +21,7 @@ _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?", re.ASCII)
 _SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-    | {0xFF10 + digit: str(digit) for digit in range(10)}
+    | {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}  # full-width forms
 )
 _LONGEST = 400
 
@@ -68,10 +69,9 @@ def parse_bound(text: str) -> tuple[str, Number | None] | None:
 
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
-_ANGLE = re.compile(
-    rf"([NSEW])? ?([+-])? ?{_PART}(?:(?: ?[°:-] ?| ){_PART}(?:(?: ?[':-] ?| ){_PART} ?\"?| ?')?| ?°)? ?([NSEW])?",
-    re.ASCII,
-)
+_SECONDS = rf"""(?:(?: ?[':-] ?| ){_PART} ?"?| ?')?"""
+_MINUTES = rf"(?:(?: ?[°:-] ?| ){_PART}{_SECONDS}| ?°)?"
+_ANGLE = re.compile(rf"([NSEW])? ?([+-])? ?{_PART}{_MINUTES} ?([NSEW])?", re.ASCII)
 _ANGLE_MARKS = str.maketrans(
     dict.fromkeys("\u00ba\u02da*", "°")
     | dict.fromkeys("\u2032\u2019\u2018\u00b4`", "'")
@@ -116,4 +116,8 @@ def as_text(cell: object) -> str:
     """Write a cell as text, with no decimals on a whole number."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
         return str(int(cell))
-    return cell.strip() if isinstance(cell, str) else str(cell).removesuffix(" 00:00:00")
+    if not isinstance(cell, str):
+        return str(cell).removesuffix(" 00:00:00")
+    return (
+        cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell).replace("\u00a0", " ").strip()
+    )

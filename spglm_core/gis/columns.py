@@ -88,11 +88,11 @@ class ColumnReader:
         labels = self.labels(column, rows)
         spellings: dict[str, list[str]] = {}
         for label in sorted(labels.dropna().unique()):
-            spellings.setdefault(folded(label), []).append(label)
+            spellings.setdefault(folded(label).replace("\u2019", "'").rstrip("."), []).append(label)
         alike = [label for group in spellings.values() if len(group) > 1 for label in group]
         if alike:
             text = (
-                f"Column '{column}' has values that differ only in case or spacing: {quoted(alike)}. They are "
+                f"Column '{column}' has values that differ only in case or punctuation: {quoted(alike)}. They are "
                 "separate levels; make them the same if they mean the same."
             )
             self.notices.append(Notice("levels-alike", text, warning=True))

@@ -29,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 
 
@@ -44,11 +45,8 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, tupl
             if encoding:
                 raise
             encoding = "windows-1252"
-            text = data.decode(encoding)
-            message = (
-                f"{name} is not UTF-8, and was read as Windows-1252. If accents look wrong, set "
-                f"{setting('encoding')}."
-            )
+            text, read_as = _legacy_text(data)
+            message = f"{name} is not UTF-8, and {read_as}. If accents look wrong, set {setting('encoding')}."
             notices = (Notice("encoding-assumed", message),)
     except UnicodeError:
         raise InputError(
@@ -60,6 +58,16 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, tupl
     if _CONTROL.search(text):
         raise InputError(f"{name} is not a text table or a layer in a known format, or it is damaged.")
     return _INVISIBLE.sub("", text), encoding or "utf-8", notices
+
+
+def _legacy_text(data: bytes) -> tuple[str, str]:
+    """Read Windows-1252, unless the file is UTF-8 into which a few other bytes were pasted."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(re.findall("[^\x00-\x7f]", text)) - strays < strays:
+        return data.decode("windows-1252"), "was read as Windows-1252"
+    text = _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    return text, f"its {strays} stray bytes were read as Windows-1252"
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

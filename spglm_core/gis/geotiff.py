@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..progress import SILENT, Progress
-from .atomic import atomic_output, write_failure
+from .atomic import atomic_output, require_room, write_failure
 from .grid import Grid, Window
 from .paths import PathLike
 from .raster_files import Dataset, library, small_block_cache
@@ -82,27 +83,18 @@ class GeoTiffWriter:
             for moments, band in zip(self._moments, block):
                 moments.add(band)
 
-    def _finish(self, grid: Grid, names: Sequence[str], progress: Progress) -> None:
+    def _close(self, grid: Grid, names: Sequence[str]) -> None:
         tags = {str(key): str(value) for key, value in self.tags.items()}
         self._dataset.describe(names, tags, [band.tags(grid.width * grid.height) for band in self._moments])
-        factors = [
-            2**level for level in range(1, 24) if max(grid.width, grid.height) > _TILE * 2 ** (level - 1)
-        ]
-        # Nearest neighbour, because an average of class codes or of limits means nothing.
-        if factors or min(grid.width, grid.height) > 1:
-            self._dataset.build_overviews(factors or [2], progress)
         self._dataset.close()
 
     def _verify(self, path: Path, names: Sequence[str], progress: Progress) -> None:
         """Read the file back, because GDAL does not report every write that fails on a full disk."""
-        dataset = library().open_dataset(str(path))
-        try:
+        with closing(library().open_dataset(str(path))) as dataset:
             whole = dataset.descriptions() == tuple(names)
             for window in progress.over(list(self._checksums)):
                 found = [_checksum(dataset.read(band + 1, window)) for band in range(len(names))]
                 whole = whole and found == self._checksums[window]
-        finally:
-            dataset.close()
         if not whole:
             raise OSError("the file does not hold what was written to it")
 
@@ -130,9 +122,12 @@ def write_geotiff(
             yield writer
             with _writing(path):
                 progress.update(0)
-                writer._finish(grid, band_names, progress.part(0, 0.3 if cog else 0.7))
+                writer._close(grid, band_names)
+                _add_overviews(draft, grid, progress.part(0, 0.3 if cog else 0.7))
                 if cog:
+                    require_room(draft, 1.2 * draft.stat().st_size)
                     library().copy(str(draft), str(final), "COG", _COG | sparse, progress.part(0.3, 0.7))
+                    require_room(final)
                     draft.unlink()
                 else:
                     os.replace(draft, final)
@@ -140,6 +135,18 @@ def write_geotiff(
         finally:
             with suppress(*library().ERRORS):  # the failure that brought us here is the one to report
                 dataset.close()
+
+
+def _add_overviews(path: Path, grid: Grid, progress: Progress) -> None:
+    """Use the nearest cell, because an average of class codes or of limits means nothing."""
+    # GDAL crashes, and QGIS with it, if it meets a full disk as it starts on the overviews.
+    require_room(path, 0.4 * path.stat().st_size)
+    if min(grid.width, grid.height) == 1:
+        return
+    levels = max(math.ceil(math.log2(max(grid.width, grid.height) / _TILE)), 1)
+    with closing(library().open_dataset(str(path), update=True)) as dataset:
+        dataset.build_overviews([2**level for level in range(1, levels + 1)], progress)
+    require_room(path)
 
 
 @contextmanager

@@ -109,10 +109,10 @@ class _Dataset:
             self._file = None
 
 
-def open_dataset(path: str) -> _Dataset:
-    """Open a raster for reading."""
+def open_dataset(path: str, update: bool = False) -> _Dataset:
+    """Open a raster."""
     with _checked():
-        file = gdal.Open(path)
+        file = gdal.Open(path, gdal.GA_Update if update else gdal.GA_ReadOnly)
     return _Dataset(file)
 
 

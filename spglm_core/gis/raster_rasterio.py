@@ -69,9 +69,9 @@ def _window(window: Window) -> Any:
     return rasterio.windows.Window(window.col, window.row, window.width, window.height)
 
 
-def open_dataset(path: str) -> _Dataset:
-    """Open a raster for reading."""
-    return _Dataset(rasterio.open(path, sharing=False))
+def open_dataset(path: str, update: bool = False) -> _Dataset:
+    """Open a raster."""
+    return _Dataset(rasterio.open(path, "r+" if update else "r", sharing=False))
 
 
 def create(path: str, grid: Grid, count: int, options: Mapping[str, str]) -> _Dataset:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..errors import InputError, OutputError, SpglmError
 from ..notices import Notice
-from .atomic import atomic_output, check_output, write_failure
+from .atomic import atomic_output, check_output, require_room, write_failure
 from .axes import axis_pairs
 from .cells import parse_number
 from .layers import feature_count
@@ -23,6 +23,7 @@ from .workbooks import load_openpyxl
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".fgb": "FlatGeobuf"}
 _SUFFIXES = (".csv", ".tsv", ".xlsx", *_DRIVERS)
+_LOSS = re.compile("not successfully written|has been truncated")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -173,10 +174,14 @@ def _write_layer(table: Any, path: Path, suffix: str) -> tuple[Notice, ...]:
         layer = layer.to_crs(4326)  # RFC 7946 allows no other CRS
     # FlatGeobuf's index would put the rows in another order.
     settings = {".shp": {"encoding": "utf-8"}, ".fgb": {"SPATIAL_INDEX": "NO"}}.get(suffix, {})
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*('crs' was not provided|empty DataFrame).*")
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
         layer.to_file(path, driver=_DRIVERS[suffix], index=False, **settings)
-    # GDAL does not report every write that fails on a full disk.
+    for part in list(path.parent.iterdir()):
+        require_room(part)
+    lost = [str(remark.message) for remark in remarks if _LOSS.search(str(remark.message))]
+    if lost:
+        raise OutputError(f"'{path.name}' cannot hold these values: {lost[0][:200]} Write .gpkg instead.")
     if feature_count(str(path)) != len(layer):
         raise OSError("the file does not hold what was written to it")
     changed = [f"{old}' to '{new}" for old, new in names.items() if str(old) != new]

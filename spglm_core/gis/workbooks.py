@@ -9,7 +9,9 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError, SpglmError
+from ..notices import Notice
 from ..options.reading import ReadOptions
+from .cells import is_value
 from .layout import Row, table_from_rows
 from .paths import reason
 from .table import Table, choose_layer
@@ -27,7 +29,7 @@ def load_openpyxl() -> Any:
 
 
 def read_workbook(path: Path, name: str, options: ReadOptions) -> Table:
-    """Read the named sheet, or the only visible one that holds anything."""
+    """Read the named sheet, or the only visible one that holds data."""
     openpyxl = load_openpyxl()
     try:
         with warnings.catch_warnings(), path.open("rb") as file:
@@ -35,15 +37,24 @@ def read_workbook(path: Path, name: str, options: ReadOptions) -> Table:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs state a wrong size, which would cut the sheet short
-            titles = [sheet.title for sheet in book.worksheets if options.layer or _in_use(sheet)]
-            title = choose_layer(name, titles, options.layer, "sheet")
+            used = [sheet.title for sheet in book.worksheets if options.layer or _in_use(sheet)]
+            titles = used if options.layer else [title for title in used if _has_data(book[title])] or used
+            title = choose_layer(name, used if len(titles) > 1 else titles, options.layer, "sheet")
             rows = _rows(book[title])
     except SpglmError:
         raise
     except Exception as error:  # a damaged workbook raises whatever its zip or XML parser meets
         raise InputError(f"{name} cannot be read as an Excel workbook: {reason(error)}.") from None
-    name = f"{name} (sheet '{title}')" if len(titles) > 1 else name
-    return dataclasses.replace(table_from_rows(rows, name, "Excel", options.header_row), layer=title)
+    text = f"Sheet '{title}' of {name} was read; its other sheets hold no table of numbers."
+    notices = (Notice("sheet-chosen", text),) if len(titles) < len(used) else ()
+    name = f"{name} (sheet '{title}')" if len(used) > 1 else name
+    table = table_from_rows(rows, name, "Excel", options.header_row)
+    return dataclasses.replace(table, layer=title, notices=notices + table.notices)
+
+
+def _has_data(sheet: Any) -> bool:
+    """A sheet of notes or a legend has no row with two values."""
+    return any(sum(map(is_value, row)) > 1 for row in sheet.iter_rows(max_row=500, values_only=True))
 
 
 def _in_use(sheet: Any) -> bool:
