@@ -134,7 +134,7 @@ def _table(views: Views, eyes: Floats, triangles: Ints) -> tuple[Ints, Ints, Flo
 
 
 def first_candidates(fields: Fields, triangles: Ints, shape: Floats) -> Candidates:
-    """Return, for a box in each triangle, the sources in sight and the headlands that paths bend round to it."""
+    """Return, for a box in each triangle, the sources in sight and the headlands that paths bend round."""
     graph, sources = fields.graph, len(fields.sources)
     box, headland, bent = _table(graph.views, graph.xy, triangles)
     bent[_ASIDE] = wrapped(bent[_MIDDLE] - graph.facing[headland])

@@ -24,7 +24,7 @@ def _some(xy: Floats, most: int) -> Ints:
 
 
 def probes(lake: Lake, sites_xy: Floats) -> Floats:
-    """Return points in the sampled waters: all over them, at several distances from the sites, and at headlands.
+    """Return points in the sampled waters: all over them, round the sites, and at headlands.
 
     Paths to different sites meet at headlands as at the hub of a star, which no Euclidean space can hold, so
     that is where a kriging variance is first to go negative.
@@ -56,7 +56,7 @@ def probes(lake: Lake, sites_xy: Floats) -> Floats:
 
 
 def distortion(lake: Lake, metric: Metric, practical_range: float | None) -> dict[str, float]:
-    """Compare a metric with the true paths, from up to 200 of its sites to 1,000 sites and 1,000 other points.
+    """Compare a metric with the true paths, from up to 200 sites to 1,000 sites and 1,000 other points.
 
     Returns
     -------

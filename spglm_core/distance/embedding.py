@@ -21,7 +21,7 @@ _MOST_LANDMARKS = 512
 
 @dataclass(frozen=True)
 class Embedding:
-    """Coordinates at the nodes of a mesh, and linear between them: continuous, and never reaching over land."""
+    """Coordinates at the nodes of a mesh, and linear between them: continuous, and never across land."""
 
     mesh: Mesh
     position: Floats

@@ -45,7 +45,7 @@ class Fields:
 
     @cached_property
     def arrival(self) -> Floats:
-        """The direction that each source's path reaches each headland from, as `ShoreGraph.aside` gives it."""
+        """Where each source's path reaches each headland from, as `ShoreGraph.aside` gives it."""
         graph = self.graph
         arrival = np.empty(self.before.shape, dtype=np.float32)
         for source, before in enumerate(self.before.T):
@@ -55,7 +55,7 @@ class Fields:
         return arrival
 
     def _legs(self, views: Views, eyes: Floats, triangle: Ints, xy: Floats) -> tuple[Ints, Ints, Floats]:
-        """Every pair of a point and an eye that sees it, in the points' order, and the distance between them."""
+        """Every pair of a point and an eye that sees it, in the points' order, and how far apart they are."""
         point, view = members(views.offsets, triangle)
         eye = views.eye[view]
         dx, dy = xy[:, 0][point] - eyes[:, 0][eye], xy[:, 1][point] - eyes[:, 1][eye]

@@ -48,11 +48,13 @@ def unpack(state: Mapping[str, Any]) -> tuple[Outline, float | None, dict[tuple[
     rings = _offsets(state["ring_offsets"], len(vertices), 3)
     outline = Outline(vertices, rings, _offsets(state["polygon_offsets"], len(rings) - 1, 1))
     cell_size = None if state["cell_size"] is None else float(_finite(state["cell_size"]))
-    table = np.asarray(state["embeddings"], dtype=np.intp).reshape(-1, 2 + len(_PARTS))
+    table = _finite(state["embeddings"]).astype(np.intp).reshape(-1, 2 + len(_PARTS))
     parts = [
         np.split(_finite(state[f"embedding_{name}"]), np.cumsum(sizes))
         for name, sizes in zip(_PARTS, table.T[2:])
     ]
+    if any(len(part[-1]) for part in parts):
+        raise ValueError("the embeddings do not add up")
     embeddings = {}
     for (water, dimension), points, triangles, passable, stored in zip(table[:, :2].tolist(), *parts):
         if not (2 <= dimension <= DIMENSION and 0 < len(passable) <= len(triangles)):
@@ -78,7 +80,7 @@ def _finite(values: Any) -> Floats:
 
 
 def _offsets(values: Any, total: int, least: int) -> Ints:
-    offsets = np.asarray(values, dtype=np.intp).ravel()
+    offsets = _finite(values).astype(np.intp).ravel()
     if len(offsets) < 2 or offsets[0] != 0 or offsets[-1] != total or np.diff(offsets).min() < least:
         raise ValueError("the shoreline's rings do not add up")
     return offsets

@@ -27,7 +27,7 @@ def _groups(first: Ints, second: Ints, count: int) -> Ints:
 class Mesh:
     """Triangles that cover the water and the land round it.
 
-    Side ``3 * t + k`` of triangle ``t`` runs from its corner ``k`` to the next, with the triangle on its left.
+    Side ``3 * t + k`` of triangle ``t`` runs from its corner ``k`` to the next, and has it on the left.
     A *node* is a point together with the water that surrounds it without a break, so where two shores touch
     there is a node on each side and no way through.
 
@@ -57,7 +57,7 @@ class Mesh:
 
     @classmethod
     def of(cls, outline: Outline, spacing: float | None = None) -> Mesh:
-        """Triangulate the shoreline's vertices; with a spacing, also a grid of points along and off the shore."""
+        """Triangulate the shoreline's vertices; with a spacing, also a grid along and off the shore."""
         middle = (outline.low + outline.high) / 2
         shore, following = outline.vertices - middle, outline.following
         offshore = np.empty((0, 2))
@@ -172,7 +172,7 @@ def _twins(triangles: Ints) -> Ints:
 
 
 def _lattice(outline: Outline, spacing: float) -> Floats:
-    """The points of a grid that fall in the water. Alternate rows are shifted, so its triangles are equilateral."""
+    """The points of a grid of equilateral triangles that fall in the water."""
     step = np.array([spacing, spacing * math.sqrt(0.75)])
     found = [np.empty((0, 2))]
     for polygon in range(len(outline.polygon_offsets) - 1):

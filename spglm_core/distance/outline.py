@@ -76,7 +76,7 @@ class Outline:
         return Outline(self.vertices[rings[0] : rings[-1]], rings - rings[0], np.array([0, len(rings) - 1]))
 
     def spacing_for(self, points: float) -> float:
-        """Return the spacing of a grid with about so many points in the water, and not many more on the shore."""
+        """Return the spacing of a grid with about so many points in the water, or twice as many on shore."""
         return max(math.sqrt(self.geometry.area / points), self.geometry.length / (2 * points))
 
     @cached_property

@@ -14,7 +14,7 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import LimitError
 from ..progress import SILENT, Progress
 from .mesh import NEXT, PREVIOUS, Mesh
-from .ragged import offsets_of
+from .ragged import offsets_of, run_starts
 
 MOST_VIEWS = 20_000_000  # about 2 GB while they are gathered
 _GRAZING = 1e-7  # radians by which a line of sight may cut a corner, so that points in a row see each other
@@ -32,7 +32,7 @@ def bearing(run: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Beams:
-    """Directions from `right` anticlockwise to `left`, from an eye to a side of the triangle that it is in."""
+    """Directions from `right` anticlockwise to `left`, from an eye to a side of its own triangle."""
 
     eye: Ints
     side: Ints
@@ -116,14 +116,15 @@ def look(
         )
     triangle, eye, right, left = map(np.concatenate, zip(*views))
     views.clear()
-    order = np.argsort(triangle, kind="stable")
+    order = np.argsort(triangle)
     rays = np.empty((4, len(order)))
     for row, limit in ((0, right), (2, left)):
         limit.take(order, out=rays[row], mode="clip")
         np.sin(rays[row], out=rays[row + 1])
         np.cos(rays[row], out=rays[row])
     rays[:, np.isnan(rays[0])] = 0
-    pairs = np.unique(np.concatenate([who * len(mesh.node_xy) + node for who, node in seen]))
+    pairs = np.sort(np.concatenate([who * len(mesh.node_xy) + node for who, node in seen]))
+    pairs = pairs[run_starts(pairs)]
     return Sight(
         Views(offsets_of(triangle, mesh.wet), eye[order], rays), *np.divmod(pairs, len(mesh.node_xy))
     )

@@ -18,6 +18,9 @@ from ..progress import Progress
 from .outline import Outline
 from .ragged import run_starts, spans
 
+# On evenly rippled shores the rule peels off one ripple at a time, so chains still long this deep are halved.
+_DEEP, _LONG = 20, 500
+
 
 def _off_segment(points: Floats, start: Floats, end: Floats) -> Floats:
     """Distances from points to segments, all given as complex numbers."""
@@ -38,13 +41,15 @@ def _furthest(z: Floats, start: Ints, end: Ints) -> tuple[Ints, Floats]:
 
 
 def _importance(z: Floats, start: Ints, end: Ints, progress: Progress) -> Floats:
-    """For each vertex, the tolerance below which Douglas and Peucker keep it. A ring always keeps three or more."""
+    """The tolerance below which Douglas and Peucker keep each vertex. A ring keeps three or more."""
     importance = np.full(len(z), np.inf)
     ceiling, depth = np.full(len(start), np.inf), 0
     while (some := end - start > 1).any():
         progress.update(depth / 40)
         start, end, ceiling = start[some], end[some], ceiling[some]
         vertex, deviation = _furthest(z, start, end)
+        if depth > _DEEP:
+            vertex = np.where(end - start > _LONG, (start + end) // 2, vertex)
         importance[vertex] = ceiling if depth < 2 else np.minimum(ceiling, deviation)
         start, end, ceiling = np.append(start, vertex), np.append(vertex, end), np.tile(importance[vertex], 2)
         depth += 1

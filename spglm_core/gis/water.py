@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,11 @@ from ..options.reading import setting
 from ..options.water import WaterOptions
 from .crs import wgs84
 from .layers import shape_series
-from .paths import split_layer
 from .plane import Plane
 from .sites import Sites
+from .sources import is_raster
 from .vectors import read_geometries
 
-_RASTER_SUFFIXES = {".tif", ".tiff", ".vrt", ".img", ".asc", ".nc", ".grd", ".bil", ".jp2", ".sdat", ".rst"}
 _ON_EDGE = 5e-5  # of the land's size: how near its bounds a vertex must be to count as clipped
 _HAIR = 1e-6  # of the water's extent: half the width given to a barrier line
 
@@ -84,7 +82,7 @@ def _clipped_frame(vertices: Floats, joined: Bools, sites: Floats) -> tuple[floa
         return 0.0, vertices[:0]
     cut, edges = 0.0, []
     for end, axis in ((0, 1), (1, 0), (1, 1), (0, 0)):
-        # Features may have been clipped to slightly different rectangles, so the edge is sought near the side.
+        # Features may be clipped to slightly different rectangles, so the edge is sought near the side.
         inward = np.abs(vertices[:, axis] - limits[end, axis]) / size[axis]
         clear = min(0.1, np.abs(sites[:, axis] - limits[end, axis]).min(initial=np.inf) / size[axis])
         along = joined & (np.abs(np.diff(inward)) <= _ON_EDGE) & (inward[1:] <= clear)
@@ -131,8 +129,7 @@ class _Reader:
 
     def water(self) -> Any:
         source = self.options.water
-        is_path = isinstance(source, (str, os.PathLike))
-        if is_path and Path(split_layer(source)[0]).suffix.lower() in _RASTER_SUFFIXES:
+        if is_raster(source):
             return self.polygons(self._raster_outlines(source), "water")
         return self.polygons(source, "water", self.options.water_layer)
 
@@ -182,7 +179,8 @@ class _Reader:
             margin = 0.1 * np.hypot(*np.ptp(points, axis=0))
             frame = box(*points.min(axis=0) - margin, *points.max(axis=0) + margin)
             where = "in a rectangle round the land and the sites"
-        text = f"All that is not land is taken to be water, {where}. To bound it yourself, give {setting('water')} too."
+        text = f"All that is not land is taken to be water, {where}."
+        text += f" To bound it yourself, give {setting('water')} too."
         self.notices.append(Notice("water-from-land", text))
         return frame
 
@@ -215,7 +213,7 @@ class _Reader:
                 gaps.append(gap)
         if gaps:
             text = (
-                f"{len(gaps)} ends of barriers stop just short of the shore, by up to {max(gaps):,.3g} m, and "
+                f"{len(gaps)} barrier ends stop just short of the shore, by up to {max(gaps):,.3g} m, and "
                 "paths go through the gaps. If they are meant to be closed, extend the lines onto the land."
             )
             self.notices.append(Notice("barrier-gap", text, warning=True))

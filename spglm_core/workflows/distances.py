@@ -60,7 +60,7 @@ class Distances:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """One row for each pair: ``from_id``, ``to_id``, ``distance_m``, ``straight_m`` and ``detour_ratio``."""
+        """A row per pair: ``from_id``, ``to_id``, ``distance_m``, ``straight_m`` and ``detour_ratio``."""
         first, second = np.triu_indices(len(self.matrix), 1)
         return self._table(first, second, self.matrix.to_numpy()[first, second], pdist(self._sites.xy))
 
@@ -219,7 +219,7 @@ def distances(points: Any, *, progress: ProgressLike = None, **options: Any) -> 
     )
     notices = (*sites.notices, *notices)
     if apart := int(np.isinf(matrix.to_numpy()).sum()) // 2:
-        text = f"{apart:,} pairs of sites are in separate waters. Their distance is infinite, and they have no route."
+        text = f"{apart:,} pairs of sites are in separate waters, so their distance is infinite."
         notices += (Notice("pairs-unconnected", text),)
     report.update(1)
     inputs = (points, reading.stations, water.water, water.land, water.barriers)

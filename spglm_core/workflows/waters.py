@@ -5,16 +5,15 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import threading
-from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 from ..distance.lake import Lake
 from ..distance.outline import Outline
 from ..distance.simplify import simplified
 from ..errors import InputError, listing
-from ..gis.crs import facts
+from ..gis.misplacement import likely_cause
 from ..gis.sites import Sites
 from ..gis.water import read_water
 from ..limits import Limit
@@ -28,10 +27,10 @@ ROUTED_VERTICES = Limit(
     200_000,
     f"Set a larger {setting('shore_tolerance')}, remove the smallest islands, or clip to the study area.",
 )
-# By default a shoreline of many vertices is cut down to enough. One with fewer is simplified only if the
-# least tolerance halves it, as it does a smoothed curve, whose thin triangles would make the graph slow.
-_FEW_VERTICES, _ENOUGH_VERTICES, _MANY_VERTICES = 2_000, 25_000, 40_000
-_LEAST_TOLERANCE, _MOST_TOLERANCE = 2e-6, 5e-4  # of the water's extent
+# By default a shoreline of many vertices is cut down to enough. One with fewer is simplified only if a
+# slight tolerance halves it, as it does a smoothed curve, whose thin triangles would make the graph slow.
+_FEW_VERTICES, _ENOUGH_VERTICES, _MANY_VERTICES = 2_000, 20_000, 40_000
+_SLIGHT, _TOLERANCES = 2e-6, (2e-5, 5e-4)  # of the water's extent
 _KEPT_BYTES = 500e6  # for lakes kept in case they are asked for again; the latest is always kept
 
 _kept: dict[tuple[object, ...], tuple[Lake, tuple[Notice, ...]]] = {}
@@ -41,7 +40,7 @@ _lock = threading.Lock()
 def open_lake(
     options: WaterOptions, sites: Sites, progress: Progress = SILENT
 ) -> tuple[Lake | None, tuple[Notice, ...]]:
-    """Read the water into the sites' plane. The same shoreline gives the same `Lake`, with all it has built."""
+    """Read the water into the sites' plane. The same shoreline gives the same `Lake`, and all it built."""
     if options.water is None and options.land is None:
         if options.distance in ("path", "embedded") or options.barriers is not None:
             wanted = (
@@ -83,8 +82,7 @@ def _simplify(
     if tolerance is not None:
         simple, shift = simplified(outline, tolerance, tolerance, 0, progress)
     else:
-        least = _LEAST_TOLERANCE * outline.extent
-        most = _MOST_TOLERANCE * outline.extent if count > _MANY_VERTICES else least
+        least, most = outline.extent * np.array(_TOLERANCES if count > _MANY_VERTICES else (_SLIGHT, _SLIGHT))
         simple, shift = simplified(outline, least, most, _ENOUGH_VERTICES, progress)
         if count <= _MANY_VERTICES and 2 * len(simple.vertices) > count:
             return outline, ()
@@ -120,7 +118,7 @@ def place_sites(lake: Lake, sites: Sites, options: WaterOptions) -> Sites:
     far = gap > reach + 2e-7 * lake.outline.extent
     notices = []
 
-    def named(chosen: Floats) -> tuple[str, tuple[int, ...]]:
+    def named(chosen: Bools) -> tuple[str, tuple[int, ...]]:
         order = np.flatnonzero(chosen)[np.argsort(-gap[chosen], kind="stable")]
         names = listing((f"{_name(sites, ashore[i])} ({_length(gap[i])})" for i in order), 20)
         return names, tuple(sites.table.index[ashore[chosen]].tolist())
@@ -128,7 +126,7 @@ def place_sites(lake: Lake, sites: Sites, options: WaterOptions) -> Sites:
     if far.any():
         names, rows = named(far)
         finding = f"{far.sum()} of {len(sites)} sites are more than {_length(reach)} from the water: {names}."
-        cause = _likely_cause(lake, sites, ashore[far], reach)
+        cause = _likely_cause(lake, sites, ashore[far])
         if far.sum() == len(sites) or not options.drop_inland:
             raise InputError(f"{finding} {cause or _advice(gap[far], len(sites), lake)}")
         notices.append(
@@ -159,40 +157,17 @@ def _advice(gaps: Floats, total: int, lake: Lake) -> str:
             f"If the polygons show the land, give them as {setting('land')}. Otherwise check the coordinates"
         )
     enough = float(f"{1.06 * gaps.max():.2g}")
+    enough = int(enough) if enough >= 10 else enough
     return (
-        f"{check}; or move them all with {setting('snap_distance', int(enough) if enough >= 10 else enough)}; "
+        f"{check}; or move them all with {setting('snap_distance', enough)}; "
         f"or leave them out with {setting('drop_inland', True)}."
     )
 
 
-def _misreadings(xy: Floats, crs: str | None) -> Iterator[tuple[Floats, str, str]]:
-    """Positions as they would be without each common mistake, with the mistake and the option that mends it."""
-    west, swap = setting("west_positive", True), setting("swap_axes", True)
-    yield xy[:, ::-1], "x and y are swapped", swap
-    if crs is not None and facts(crs).geographic:
-        yield xy * (-1, 1), "the longitudes are west but have no minus sign", west
-        yield (
-            xy[:, ::-1] * (-1, 1),
-            "x and y are swapped and the longitudes have no minus sign",
-            f"{swap} and {west}",
-        )
-        yield xy * (1, -1), "the latitudes have the wrong sign", ""
-    else:
-        yield xy * 1000, "the coordinates are in kilometres", setting("coordinate_unit", "km")
-        yield xy * 0.3048, "the coordinates are in feet", setting("coordinate_unit", "ft")
-
-
-def _likely_cause(lake: Lake, sites: Sites, lost: Floats, reach: float) -> str:
-    """Name the mistake whose mending puts most of the lost sites in or by the water, if there is one."""
-    sample = sites.xy[lost[:: len(lost) // 200 + 1]]
-    if np.median(np.hypot(*(lake.outline.nearest_shore(sample)[0] - sample).T)) < 5 * reach:
-        return ""
-    for mended, mistake, remedy in _misreadings(sites.plane.unproject(sample, sites.crs), sites.crs):
-        xy = sites.plane.project(mended, sites.crs)
-        xy = xy[(np.abs(xy - lake.middle) < lake.outline.extent).all(axis=1)]
-        near = lake.contains(xy) | (np.hypot(*(lake.outline.nearest_shore(xy)[0] - xy).T) <= reach)
-        if near.sum() >= 0.8 * len(sample):
-            if remedy and len(lost) == len(sites):
-                return f"It looks as if {mistake}: set {remedy}."
-            return f"It looks as if {mistake} in those rows: correct them in the file."
-    return ""
+def _likely_cause(lake: Lake, sites: Sites, lost: Ints) -> str:
+    """Name the slip whose mending brings the lost sites to the water, if there is one."""
+    cause = likely_cause(sites.subset(lost), lake.bounds, sites.plane.wkt).strip()
+    if cause and len(lost) < len(sites):
+        # An option would apply to the sound rows as well.
+        return f"{cause.partition(':')[0]}: correct those rows in the file."
+    return cause

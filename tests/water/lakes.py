@@ -2,11 +2,32 @@
 
 import itertools
 
+import geopandas
 import networkx
 import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
 from shapely.geometry import LineString, Point, Polygon, box
 from shapely.ops import unary_union
 from shapely.prepared import prep
+from support import shared
+
+
+def huron():
+    """The detailed shoreline of Lake Huron in UTM zone 17."""
+    path = shared("data/great-lakes-shoreline/detailed/huron.gpkg")
+    return geopandas.read_file(path).to_crs(32617).geometry[0]
+
+
+def nearshore(lake, count, seed=0):
+    """Simulated sites within 3 km of the shore."""
+    xy = np.random.default_rng(seed).uniform(lake.bounds[:2], lake.bounds[2:], (40 * count, 2))
+    xy = xy[lake.contains(xy)]
+    return xy[cKDTree(lake.outline.vertices).query(xy)[0] < 3000][:count]
+
+
+def table(xy, **columns):
+    return pd.DataFrame({"x": np.asarray(xy)[:, 0], "y": np.asarray(xy)[:, 1], **columns})
 
 
 def polygons(geometry):

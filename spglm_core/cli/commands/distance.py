@@ -53,6 +53,8 @@ def command(
     inputs = [points, *(options[name] for name in ("stations", "water", "land", "barriers"))]
     for path in filter(None, (out, routes)):
         check_table_output(path, overwrite, inputs)
+    if out and os.path.splitext(out)[1].lower() not in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f"The table has no geometry, so it cannot be '{out}'. For lines, use --routes.")
     if raster:
         check_output(raster, overwrite, inputs)
     with progress_bar() as callback:
