@@ -66,7 +66,12 @@ CORRELATIONS = {
 }
 
 # "ar1" and "sar" are not functions of distance, and cannot be part of a nested sum.
-COVARIANCES = ("none", *CORRELATIONS, "ar1", "sar")
+COVARIANCES = {
+    "none": "No spatial term",
+    **{name: entry.description for name, entry in CORRELATIONS.items()},
+    "ar1": "First-order autoregression in time",
+    "sar": "Simultaneous autoregression on a matrix of weights",
+}
 
 METHODS = {
     "reml": Entry("estimators.likelihood:reml", "Restricted maximum likelihood (Laplace unless Gaussian)"),

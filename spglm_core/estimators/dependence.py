@@ -88,7 +88,7 @@ class Dependence:
         return [(bins.where(code == one), 45.0 * (one % 4)) for one in np.unique(code)]
 
     def points(self, residuals: Floats, signal: Floats | None = None) -> VariogramPoints:
-        """The semivariogram. ``signal`` is the share of each residual's variance that the covariance describes."""
+        """The semivariogram. ``signal`` is the share of each residual's variance that is not pure noise."""
         lags, columns = self._problem.places.among.lag, []
         for bins, azimuth in self._classes:
             found = bins.variogram(residuals, self._problem.options.variogram_estimator)
@@ -111,7 +111,7 @@ class Dependence:
 
     @cached_property
     def _neighbours(self) -> tuple[Floats, Floats]:
-        """Each site with its nearest others (for a series, the pairs at lag 1), or the pairs with SAR weight."""
+        """Each site with its nearest others (in a series, at lag 1), or the pairs with a SAR weight."""
         places = self._problem.places
         if places.weights is not None and places.rows is not None:
             linked = places.weights[np.ix_(places.rows, places.rows)] != 0

@@ -23,7 +23,8 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
     basis, kept, log_volume = _orthogonal_basis(problem.design, free)
     if len(problem) <= kept.sum():
         raise FitError(
-            f"There are only {len(problem)} sites for {kept.sum()} coefficients. Use fewer terms or more sites."
+            f"There are only {len(problem)} sites for {kept.sum()} coefficients. Use fewer terms or more "
+            "sites."
         )
     reduced = replace(problem, design=problem.design @ basis, offset=problem.offset + problem.design @ fixed)
     notices = []
@@ -39,8 +40,9 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
         names = [name for name, size in zip(problem.names, pull) if size > 1e-4 * pull.max()]
         message = (
             f"Separation: {listing(names) or 'the formula'} predicts the response exactly at "
-            f"{np.count_nonzero(nudge)} sites, so the coefficients have no finite estimate. Half an observation "
-            "was spread over those sites to keep them finite. Merge rare levels or drop the term."
+            f"{np.count_nonzero(nudge)} sites, so the coefficients have no finite estimate. Half an "
+            "observation was spread over those sites to keep them finite. Merge rare levels or drop the "
+            "term."
         )
         notices.append(Notice("separation", message, warning=True))
     fit = METHODS[str(problem.options.method)].load()(replace(reduced, nudge=nudge), progress)

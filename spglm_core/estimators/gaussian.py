@@ -71,7 +71,9 @@ class Evaluation:
 
 
 class GaussianLikelihood:
-    """Marx and Stroup (1993). -2 log L = log|K| + y' M y + n log(2 pi), plus log|X' K^-1 X| - p log(2 pi) for REML.
+    """Marx and Stroup (1993): -2 log L = log|K| + y' M y + n log(2 pi).
+
+    REML adds log|X' K^-1 X| - p log(2 pi).
 
     ``noise`` adds known variances, times the parameter ``dispersion`` if there is one, to the diagonal.
     """

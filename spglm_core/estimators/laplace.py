@@ -68,7 +68,8 @@ class LaplaceLikelihood:
         if free:
             matrix = projection.matrix(self.restricted, covariance.ndim == 2)
             posterior = (1 - (matrix if matrix.ndim == 1 else matrix.diagonal()) / curvature) / curvature
-            # The determinant moves with the mode: ``pull`` is its slope in eta over W, and ``tilt`` M times that.
+            # The determinant moves with the mode: ``pull`` is its slope in eta over W, and ``tilt`` M times
+            # that.
             pull = -posterior * change / curvature / 2
             tilt = projection.split(pull)[1] if self.restricted else projection.precision.solve(pull)
             own = tuple(p for p in free if p.name not in keys)

@@ -20,7 +20,7 @@ _LARGEST_LATENT_VARIANCE = 50.0
 
 
 def parameter_space(problem: Problem, plain: Scored) -> ParameterSpace:
-    """The covariance and family parameters, with starts and bounds that suit the non-spatial fit ``plain``."""
+    """The covariance and family parameters, with starts and bounds that suit the non-spatial fit."""
     family, covariance = problem.family, problem.covariance
     if family.name == "gaussian":
         variance = float(plain.residuals @ plain.residuals) / (len(problem) - len(plain.estimates))
@@ -51,7 +51,7 @@ def likelihood_of(problem: Problem, restricted: bool, plain: Scored) -> Likeliho
 
 
 def _with_coefficients(space: ParameterSpace, at: Evaluation | Fit) -> ParameterSpace:
-    """Add the coefficients, in units of their standard errors: the full Laplace likelihood cannot profile them."""
+    """Add the coefficients, scaled by their errors: the full Laplace likelihood cannot profile them."""
     errors = np.sqrt(np.abs(at.estimate_covariance.diagonal()))
     coefficients = (
         Parameter(coefficient_key(column), float(value), -np.inf, np.inf, step=float(error))
@@ -112,10 +112,10 @@ def ml(problem: Problem, progress: Progress) -> Fit:
 
 
 def parameter_errors(problem: Problem, fit: Fit) -> Values:
-    """Standard errors from the observed information, for the parameters that are estimated and off their bounds.
+    """Standard errors from the observed information, for estimated parameters that are off their bounds.
 
-    The Hessian is the central difference of the analytic gradient. Where it is not negative definite, the data
-    do not settle the parameters and there are no errors.
+    The Hessian is the central difference of the analytic gradient. Where it is not negative definite, the
+    data do not settle the parameters and there are no errors.
     """
     problem, restricted = fit.reduce(problem), problem.options.method == "reml"
     plain = glm(problem)

@@ -216,7 +216,7 @@ def _quadratic_part(raw: Floats, mu: Floats, linear: float, df: float) -> float:
 
 
 def _linear_part(raw: Floats, mu: Floats, df: float) -> float:
-    """The a of the variance a mu + c mu^2, by normal pseudo-likelihood with the common factor profiled out."""
+    """The a of the variance a mu + c mu^2, by normal pseudo-likelihood."""
 
     def scale(log_ratio: float) -> tuple[float, Floats]:
         shape = mu * (1 + np.exp(log_ratio) * mu / mu.mean())
@@ -275,8 +275,8 @@ def _without_feedback(model: _Quasi, plain: Scored) -> Fit:
     fit = model.finish(values, replace(plain, residuals=residuals, precision=precision, converged=False))
     spread = problem.covariance.among(problem.places, fit.parameters) + np.diag(fit.noise)
     message = (
-        "The coefficients and the correlation did not settle on each other. The coefficients are those of the "
-        "non-spatial fit, with standard errors that allow for the correlation of its residuals."
+        "The coefficients and the correlation did not settle on each other. The coefficients are those of "
+        "the non-spatial fit, with standard errors that allow for the correlation of its residuals."
     )
     notice = Notice("quasi-not-iterated", message, warning=True)
     return replace(fit, estimate_covariance=influence.T @ spread @ influence, notices=(notice,))

@@ -44,7 +44,7 @@ def internal_gradient(evaluation: Evaluation, space: ParameterSpace, values: Val
 def climb(
     likelihood: Likelihood, space: ParameterSpace, start: Values, progress: Progress, steps: int = 300
 ) -> Peak:
-    """Climb from ``start`` by L-BFGS-B. Values at which the covariance is invalid count as very low ground."""
+    """Climb from ``start`` by L-BFGS-B. Values at which the covariance is invalid count as low ground."""
     values = space.start(**start)
     best = Peak(values, likelihood(values, space.free), True)
     if not space.free:

@@ -8,17 +8,23 @@ from ..errors import InputError, did_you_mean
 from .spec import Option, Options
 
 _DATA = "reading:ReadOptions water:WaterOptions"
+_VARIOGRAM = "variography:BinOptions variography:CurveOptions"
 _MAP = "mapping:GridOptions mapping:CovariateOptions"
 
 _JOBS = {
     "fit": f"model:ModelOptions {_DATA}",
-    "predict": "mapping:CovariateOptions mapping:ThresholdOptions mapping:OutputOptions mapping:PredictOptions "
-    "reading:ReadOptions mapping:InlandOptions",
+    "predict": "mapping:CovariateOptions mapping:ThresholdOptions mapping:OutputOptions "
+    "mapping:PredictOptions reading:ReadOptions mapping:InlandOptions",
     "assess": "mapping:CovariateOptions reading:ReadOptions mapping:InlandOptions",
     "surface": f"{_MAP} mapping:ThresholdOptions mapping:OutputOptions mapping:RasterOptions",
     "cv": "validation:FoldOptions validation:ValidationOptions",
     "compare": f"validation:CandidateOptions validation:FoldOptions model:ModelOptions {_DATA}",
     "distance": f"{_DATA} water:DistanceOptions",
+    "distance-raster": "water:DistanceRasterOptions",
+    "variogram": f"{_VARIOGRAM} variography:ResidualOptions variography:TrendOptions {_DATA}",
+    "model-variogram": f"{_VARIOGRAM} variography:ResidualOptions",
+    "krige": f"variography:KrigingOptions {_VARIOGRAM} {_DATA}",
+    "stepwise": "inference:SelectionOptions",
     "inspect": _DATA,
 }
 
@@ -38,6 +44,7 @@ def groups_of(job: str) -> tuple[type[Options], ...]:
 def describe_options(job: str) -> tuple[Option, ...]:
     """List the options of a job, such as ``fit`` or ``surface``.
 
-    Each has a ``name``, ``default``, ``help``, ``kind``, ``choices``, ``minimum`` and ``maximum``.
+    Each has a ``name``, ``default``, ``help``, ``kind``, ``choices``, ``minimum`` and ``maximum``; and
+    ``menu``, which pairs each usual value with its meaning.
     """
     return tuple(option for group in groups_of(job) for option in group.describe())

@@ -22,10 +22,12 @@ class ModelOptions(Options):
     covariance: str = option(
         "exponential",
         f"Correlation function: {', '.join(COVARIANCES)}; or a nested sum such as spherical+wave.",
+        menu=COVARIANCES,
     )
     nugget: bool | None = option(
         None,
-        "Whether sites vary independently as well. On unless the family has a dispersion of its own to do that.",
+        "Whether sites vary independently as well. On unless the family has a dispersion of its own to do "
+        "that.",
         "flag",
     )
     fix: dict[str, Any] = option(

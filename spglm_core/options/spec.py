@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
+from ..catalog import Entry
 from ..errors import InputError, did_you_mean
 
 Kind = Literal[
@@ -34,6 +35,7 @@ class Option:
     minimum: float | None = None
     maximum: float | None = None
     flag: str = ""
+    menu: tuple[tuple[str, str], ...] = ()
 
     def checked(self, value: Any) -> Any:
         """Return the value in its standard form, or raise an InputError that names the option."""
@@ -83,9 +85,20 @@ def option(
     minimum: float | None = None,
     maximum: float | None = None,
     flag: str = "",
+    menu: Mapping[str, str] | None = None,
 ) -> Any:
-    """Declare a dataclass field as an option. ``flag`` names a repeated flag in the singular."""
-    described = Option("", default, help, kind, tuple(choices), minimum, maximum, flag)
+    """Declare a dataclass field as an option. ``flag`` names a repeated flag in the singular.
+
+    ``menu`` gives the usual values with their meanings, where the choices do not.
+    """
+    if menu is None:
+        menu = {
+            name: choices[name].description
+            if isinstance(choices, Mapping) and isinstance(choices[name], Entry)
+            else ""
+            for name in choices
+        }
+    described = Option("", default, help, kind, tuple(choices), minimum, maximum, flag, tuple(menu.items()))
     if isinstance(default, dict):
         return dataclasses.field(default_factory=dict, metadata={"option": described})
     return dataclasses.field(default=default, metadata={"option": described})

@@ -113,7 +113,7 @@ def without_round_off(variance: Floats, scale: Floats | float) -> Floats:
     """Set variances that are negative by round-off to zero. One that is truly negative is an error."""
     if np.any(variance < -_ROUND_OFF * scale):
         raise InvalidCovarianceError(
-            "The kriging variance is negative at some places, so the correlation function is not valid with these "
-            "distances. Fit again with distance 'embedded', or with the exponential covariance."
+            "The kriging variance is negative at some places, so the correlation function is not valid "
+            "with these distances. Fit again with distance 'embedded', or with the exponential covariance."
         )
     return np.maximum(variance, 0.0)

@@ -45,7 +45,7 @@ def _smoothed_link(family: Family, nugget: float) -> interpolate.CubicSpline:
 
 @dataclass(frozen=True, eq=False)
 class Latent(Predictive):
-    """eta = link + a normal error of ``field_variance`` + a normal nugget; the response follows the family."""
+    """The response follows the family, at eta = link + normal errors of the field and the nugget."""
 
     family: Family
     link: Floats
@@ -140,7 +140,8 @@ class Latent(Predictive):
     def _quadrature(self, y: Floats) -> tuple[Floats, Floats]:
         """Nodes and log weights, each (targets, nodes), to integrate over eta a function of eta and y.
 
-        The panels follow both the normal and the response's own transition, as either may be much the narrower.
+        The panels follow both the normal and the response's own transition, as either may be much the
+        narrower.
         """
         sd = np.maximum(self.link_se, 1e-9)[:, None]
         centre, width = self._transition(y)
@@ -194,7 +195,7 @@ class Latent(Predictive):
 
         score = np.clip((self.link - centre) / np.hypot(width, np.exp(self._log_sd)), -100, 100)
         return special.ndtr(
-            interpolated(probit, ("cdf", self.family, self.trials[0], y), score, self._log_sd)
+            interpolated(probit, ("cdf", self.family, self.trials[0], float(y)), score, self._log_sd)
         )
 
     def quantile(self, level: Floats | float) -> Floats:

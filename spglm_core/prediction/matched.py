@@ -61,7 +61,7 @@ class Matched(Predictive):
 
     @cached_property
     def _centre(self) -> Floats:
-        """The mean that is matched. One on the edge of the support would claim certainty, so it keeps off it."""
+        """The mean that is matched. It keeps off the support's edge, where it would claim certainty."""
         upper = self.support[1]
         margins = [
             np.maximum(np.minimum(self.se, room) / 4, 1e-12 * self.trend)
@@ -74,7 +74,8 @@ class Matched(Predictive):
         """The standard deviation of the mean's logarithm, or of its probit."""
         if self.support[1] > 1:
             return np.sqrt(np.log1p(self.error_variance / self._centre**2))
-        # With correlation r = s^2 / (1 + s^2), the variance is p (1 - p) - 2 T(probit p, sqrt((1 - r) / (1 + r))).
+        # With correlation r = s^2 / (1 + s^2), the variance is p (1 - p) - 2 T(probit p, sqrt((1 - r) / (1 +
+        # r))).
         centre = self._centre
         wanted, height = (centre * (1 - centre) - self.error_variance) / 2, special.ndtri(centre)
         low, high = np.full(len(self), 0.05), np.ones(len(self))
@@ -127,7 +128,7 @@ class Matched(Predictive):
         return self._walk(np.rint(y * self.trials), np.inf)[0]
 
     def _walk(self, most: Floats, level: Floats | float) -> tuple[Floats, Floats]:
-        """Add up beta-binomial probabilities until ``most`` successes or the level; return the sum and the count."""
+        """Sum beta-binomial probabilities up to ``most`` successes or the level; return sum and count."""
         trials, shape = self.trials, self._shape(self._centre, self.variance)
         a, b = shape * self._centre, shape * (1 - self._centre)
         log_mass = special.betaln(a, b + trials) - special.betaln(a, b)

@@ -88,7 +88,7 @@ class Predictive:
         raise NotImplementedError
 
     def smooth_cdf(self, y: Floats) -> Floats:
-        """P(Y <= y) within the support. For counts it is continued smoothly, down to 0 one step below the least."""
+        """P(Y <= y) within the support. For counts it runs smoothly, from 0 one step below the least."""
         raise NotImplementedError
 
     def cdf(self, y: Floats | float) -> Floats:

@@ -72,8 +72,9 @@ class LatentPredictor:
 class QuasiPredictor:
     """Kriges the standardised residuals: Gotway and Stroup (1997), eq. 3.6.
 
-    In that equation the kriged residual is scaled by the target's own standard deviation, which would make the
-    predicted rate depend on the target's effort. The sites' average trials and offset are used for it instead.
+    In that equation the kriged residual is scaled by the target's own standard deviation, which would make
+    the predicted rate depend on the target's effort. The sites' average trials and offset are used for it
+    instead.
     """
 
     def __init__(self, problem: Problem, fit: Fit) -> None:
@@ -124,7 +125,7 @@ class QuasiPredictor:
         return Matched(trend, kriged.nearest, self._scale, mean, error, noise, targets.trials)
 
     def dolan(self, targets: Targets) -> Normal:
-        """Dolan (1999), section 5.3.4.2: the trend plus ordinary kriging of the raw residuals, taken as stationary."""
+        """Dolan (1999), section 5.3.4.2: the trend plus ordinary kriging of the raw residuals."""
         problem, values = self.problem, self.fit.parameters
         deviation = self._deviation(problem.offset + problem.design @ self.fit.estimates, problem.trials)
         level = float(np.mean(deviation**2))

@@ -29,7 +29,7 @@ def crps(predictive: Predictive, y: Floats) -> Floats:
         np.where(middle > low, middle - low, np.minimum(predictive.mean, high)) / 5, 2 * step + 1e-100
     )
     ends = np.arcsinh((np.array([low, high]) - middle) / width)
-    nodes = np.clip(middle + width * np.sinh(np.linspace(*ends, _NODES)), low, high)
+    nodes = np.clip(middle + width * np.sinh(np.linspace(ends[0], ends[1], _NODES)), low, high)
     nodes = np.where(step > 0, np.rint(nodes / np.where(step > 0, step, 1.0)) * step, nodes)
     nodes = np.sort(np.vstack([nodes, y]), axis=0)
     chances, gaps = np.zeros(nodes.shape), np.diff(nodes, axis=0)

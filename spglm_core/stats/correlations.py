@@ -26,8 +26,8 @@ class Correlation:
     curve
         The correlation at h, given the shape parameter.
     stretch
-        Its derivative in log(range), which is -h times its derivative in h, given h and the correlation there.
-        Where it is absent, the derivative is taken by central differences.
+        Its derivative in log(range), which is -h times its derivative in h, given h and the correlation
+        there. Where it is absent, the derivative is taken by central differences.
     dimensions
         The largest dimension of Euclidean space in which the function is valid.
     rugged

@@ -123,7 +123,7 @@ class Covariance:
         )
 
     def nearest(self, pairs: Separations, values: Mapping[str, float]) -> Floats | float:
-        """The least distance along the last axis, as the correlation function sees it; NaN without distances."""
+        """The least distance along the last axis, as the correlation function sees it; or NaN."""
         if pairs.distance is None:
             return np.nan
         distance = self._distance(pairs, values)
@@ -132,7 +132,7 @@ class Covariance:
     def gradient(
         self, places: Places, values: Values, weights: Floats, free: tuple[Parameter, ...]
     ) -> Values:
-        """The sum of ``weights`` times the derivative of `among`, for those parameters that are this one's."""
+        """The sum of ``weights`` times the derivative of `among`, for each of its own parameters."""
         pairs, names = places.among, {parameter.name for parameter in free}
         found = {"nugget": float(np.trace(weights))} if "nugget" in names else {}
         fields = dict(zip(self.sills, zip(self.suffixes, self.correlations)))
@@ -190,7 +190,7 @@ class Covariance:
         return (spread @ spread.T)[pairs.rows]
 
     def tidy(self, values: Values, estimated: tuple[str, ...]) -> Values:
-        """The same covariance with the angle in [0, 180) and, if all three are free, along the longer axis."""
+        """The same covariance with the angle in [0, 180) and, where it is free, along the longer axis."""
         if not self.anisotropic:
             return values
         values, ranges = dict(values), [f"range{suffix}" for suffix in self.suffixes]

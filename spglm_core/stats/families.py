@@ -92,7 +92,7 @@ class Family:
         raise NotImplementedError
 
     def cdf(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
-        """P(Y <= y). For counts it is continued smoothly between whole numbers, down to 0 at one below the least."""
+        """P(Y <= y). For counts it runs smoothly between whole numbers, from 0 at one below the least."""
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, eta: Floats, trials: Floats) -> Floats:

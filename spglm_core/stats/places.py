@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,8 +38,8 @@ class Targets:
         return len(self.offset)
 
     def take(self, index: Ints | slice) -> Targets:
-        return Targets(
-            **{name: None if value is None else value[index] for name, value in vars(self).items()}
+        return replace(
+            self, **{name: value[index] for name, value in vars(self).items() if value is not None}
         )
 
 
@@ -133,7 +133,7 @@ class Places:
 
     @cached_property
     def extent(self) -> tuple[float, float]:
-        """The usual distance from a position to the nearest other one, and the largest distance between sites."""
+        """The usual distance from a position to the nearest other, and the largest between sites."""
         if self.metric is None:
             return 1.0, 1.0
         positions, first = np.unique(self.metric.sites, axis=0, return_index=True)

@@ -1,7 +1,8 @@
 """The Tweedie distribution with power between 1 and 2: a Poisson number of gamma amounts.
 
-Its variance is dispersion * mu^power. The number of amounts has mean mu^(2 - power) / (dispersion (2 - power)),
-and each has shape (2 - power) / (power - 1). Density and distribution function are sums over that number.
+Its variance is dispersion * mu^power. The number of amounts has mean mu^(2 - power) / (dispersion (2 -
+power)), and each has shape (2 - power) / (power - 1). Density and distribution function are sums over that
+number.
 """
 
 from __future__ import annotations

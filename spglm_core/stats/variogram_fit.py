@@ -23,7 +23,8 @@ class VariogramPoints:
     at
         The separations of the points, in the form that the covariance reads.
     attenuation
-        The factor by which independent noise that is not part of the model weakens the correlation at each point.
+        The factor by which independent noise that is not part of the model weakens the correlation at each
+        point.
     """
 
     at: Separations

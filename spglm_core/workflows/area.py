@@ -43,7 +43,8 @@ def area_of(model: FittedModel, options: GridOptions) -> Area:
     sites, lake = model.survey.sites, model.survey.lake
     if sites.xy is None:
         raise InputError("The model was fitted without coordinates, so it cannot be mapped.")
-    outlines, notices = ([] if lake is None else [lake.outline]), []
+    outlines = [] if lake is None else [lake.outline]
+    notices: list[Notice] = []
     if options.clip is not None:
         clip = read_geometries(options.clip, sites.plane, dissolve=True)
         if not clip.shapes[0].area:

@@ -18,7 +18,7 @@ _MOST_SITES = 2000
 
 
 def at_all_sites(model: FittedModel, left_out: list[Predictive]) -> Predictive:
-    """Join each part's predictions of its own sites with its ordinary ones of the sites that it does not model."""
+    """Join each part's predictions of its own sites with ordinary ones of the sites that it leaves out."""
     found = []
     for part, predictor, targets, own in zip(model.parts, model.predictors, model.site_targets, left_out):
         others: Ints = np.setdiff1d(np.arange(len(targets)), part.rows)
@@ -55,8 +55,8 @@ def calibration_warnings(model: FittedModel, mean: Floats, y: Floats, hits: Bool
         if not 1 / WORST_MEAN_RATIO <= ratio <= WORST_MEAN_RATIO:
             times = f"{ratio:,.1f} times too high" if ratio > 1 else f"only {ratio:.0%} of what was found"
             message = (
-                f"The model is poorly calibrated. Predicting each site from the others, its means are {times}: "
-                f"about {mean.mean():.3g} on average, against {y.mean():.3g} observed. {advice}"
+                "The model is poorly calibrated. Predicting each site from the others, its means are "
+                f"{times}: about {mean.mean():.3g} on average, against {y.mean():.3g} observed. {advice}"
             )
             notices.append(Notice("calibration-mean", message, warning=True))
     if hits.mean() < _WORST_COVERAGE and stats.binom.cdf(hits.sum(), len(hits), 0.95) < 0.01:

@@ -35,8 +35,9 @@ class Comparison:
     Attributes
     ----------
     table
-        One row for each candidate, by name, the lowest CRPS first. ``crps_difference`` is the excess over the best
-        model's, with its standard error over the sites. ``problem`` says why a candidate is not to be trusted.
+        One row for each candidate, by name, the lowest CRPS first. ``crps_difference`` is the excess over the
+        best model's, with its standard error over the sites. ``problem`` says why a candidate is not to be
+        trusted.
     best
         The model with the lowest CRPS among those without a problem; the lowest of all if every one has one.
     models
@@ -153,16 +154,16 @@ def _candidates(
         else ("euclidean",)
     )
     for family, method in pairs:
-        own = {
+        own: dict[str, Any] = {
             "family": family,
             "method": method,
             "presence_formula": options.presence_formula if family.startswith(HURDLE) else None,
         }
         found.append(
             _Candidate(f"{family} {method}, no spatial term", formula, replace(plain, **own), "none")
-        )  # type: ignore[arg-type]
+        )
         for covariance in (name for name in wanted.covariances or (options.covariance,) if name != "none"):
-            spatial = replace(options, covariance=covariance, **own)  # type: ignore[arg-type]
+            spatial = replace(options, covariance=covariance, **own)
             found += [
                 _Candidate(f"{family} {method}, {covariance}, {space}", formula, spatial, space)
                 for space in spaces
@@ -182,7 +183,10 @@ def _verdict(subject: str, with_it: list[_Entry], without: list[_Entry], rival: 
     if not (with_it and without):
         return []
     gain, error = _gap(without[0], with_it[0])
-    size = f"CRPS {with_it[0].validation.scores['crps']:.4g} against {without[0].validation.scores['crps']:.4g}; standard error of the difference {error:.2g}"
+    size = (
+        f"CRPS {with_it[0].validation.scores['crps']:.4g} against "
+        f"{without[0].validation.scores['crps']:.4g}; standard error of the difference {error:.2g}"
+    )
     if abs(gain) <= max(2 * error, 1e-3 * with_it[0].validation.scores["crps"]):
         return [f"{subject} makes no clear difference here ({size})."]
     return [f"{subject} predicts {'better' if gain > 0 else 'worse'} than {rival} ({size})."]
@@ -226,9 +230,9 @@ def compare(formula: str, data: Any, *, progress: ProgressLike = None, **options
     Parameters
     ----------
     **options
-        Those of ``describe_options("compare")``: all of `fit`, the folds of ``Model.cv``, and the lists ``families``,
-        ``methods`` and ``covariances``. Each combination is tried with no spatial term, with straight-line distance
-        and, if there is a shoreline, with water distance.
+        Those of ``describe_options("compare")``: all of `fit`, the folds of ``Model.cv``, and the lists
+        ``families``, ``methods`` and ``covariances``. Each combination is tried with no spatial term, with
+        straight-line distance and, if there is a shoreline, with water distance.
     """
     refuse_unknown(options, *groups_of("compare"))
     parsed, share, asked = model_formula(formula), Progress.of(progress), ModelOptions.pick(options)

@@ -1,4 +1,4 @@
-"""A model's covariates at places that were not sampled: from a table, rasters, constants or the coordinates."""
+"""A model's covariates at new places: from a table, rasters, constants or the coordinates."""
 
 from __future__ import annotations
 
@@ -59,7 +59,8 @@ class Located:
     Attributes
     ----------
     usable
-        The points at which the model can be evaluated. ``targets`` (one for each part) and ``beyond`` hold only those.
+        The points at which the model can be evaluated. ``targets`` (one for each part) and ``beyond`` hold
+        only those.
     beyond
         Where a covariate lies outside the range that the sites have.
     tally
@@ -84,15 +85,16 @@ class CovariateSource:
         for name in (*options.rasters, *options.constants):
             if name not in known:
                 raise InputError(
-                    f"The model has no covariate '{name}'.{did_you_mean(name, known)} It has: {listing(known) or 'none'}."
+                    f"The model has no covariate '{name}'.{did_you_mean(name, known)} It has: "
+                    f"{listing(known) or 'none'}."
                 )
             if name in options.rasters and name in options.constants:
                 raise InputError(f"'{name}' has both a raster and a constant. Give one of them.")
         given = {*options.rasters, *options.constants, *in_table}
         if lacking := [name for name in covariates(model) if name not in given]:
             raise InputError(
-                f"The model needs {listing(map(repr, lacking))} at every place. Give a raster (--raster {lacking[0]}=PATH, "
-                f"or rasters=) or a constant (--set {lacking[0]}=VALUE, or constants=)."
+                f"The model needs {listing(map(repr, lacking))} at every place. Give a raster (--raster "
+                f"{lacking[0]}=PATH, or rasters=) or a constant (--set {lacking[0]}=VALUE, or constants=)."
             )
         self._constants = {name: self._constant(name, value) for name, value in options.constants.items()}
         plane, fill = model.survey.sites.plane, options.fill_distance
@@ -136,16 +138,22 @@ class CovariateSource:
         for name in names:
             if name == model.options.trials:
                 self._constants[name] = usual = float(np.rint(np.median(model.trials)))
-                message = f"'{name}' is not given, so the limits of a new observation are for {usual:g} trials, the sites' median."
+                message = (
+                    f"'{name}' is not given, so the limits of a new observation are for {usual:g} trials, "
+                    "the sites' median."
+                )
                 self._notices.append(Notice("trials-assumed", message))
             elif any(name in offset.columns for offset in offsets):
                 bare = any(offset.expression and offset.expression.column == name for offset in offsets)
                 self._constants[name] = 0.0 if bare else 1.0
-                message = f"The offset's '{name}' is not given, so the results are per unit: {name} = {int(not bare)}."
+                message = (
+                    f"The offset's '{name}' is not given, so the results are per unit: {name} = "
+                    f"{int(not bare)}."
+                )
                 self._notices.append(Notice("offset-one-unit", message))
 
     def at(self, xy: Floats | None, table: pd.DataFrame | None = None) -> Located:
-        """Read the covariates at points. With a ``table`` of sites, a value that cannot be used is an error."""
+        """Read the covariates at points. With a ``table`` of sites, an unusable value is an error."""
         model, tally = self._model, Counter[tuple[str, str]]()
         frame = (
             pd.DataFrame(index=pd.RangeIndex(0 if xy is None else len(xy))) if table is None else table.copy()
@@ -203,13 +211,20 @@ class CovariateSource:
                     Notice("raster-filled", f"At {share}, '{name}' is taken from the nearest cell with data.")
                 )
             elif count and kind == "undefined":
-                causes = "the logarithm of zero or less, a level that no site has, or a trend outside the link's range"
-                message = f"The model cannot be evaluated at {share}, so they have no prediction. The usual causes are {causes}."
+                causes = (
+                    "the logarithm of zero or less, a level that no site has, or a trend outside the "
+                    "link's range"
+                )
+                message = (
+                    f"The model cannot be evaluated at {share}, so they have no prediction. The usual "
+                    f"causes are {causes}."
+                )
                 found.append(Notice("formula-undefined", message, warning=True))
             elif count and kind == "beyond":
                 message = (
                     f"At {share}, '{name}' lies outside the sampled range of {self._ranges[name][0]:.4g} to "
-                    f"{self._ranges[name][1]:.4g}. The trend is extrapolated there; see the extrapolation band or column."
+                    f"{self._ranges[name][1]:.4g}. The trend is extrapolated there; see the extrapolation "
+                    "band or column."
                 )
                 found.append(Notice("covariate-extrapolated", message, warning=count > 0.1 * total))
         return found

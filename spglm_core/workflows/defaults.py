@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from ..arrays import Floats
+from ..catalog import FAMILIES, HURDLE
 from ..options.model import ModelOptions
 from .responses import whole
 
@@ -40,17 +41,23 @@ def families_for(y: Floats, options: ModelOptions) -> tuple[tuple[str, ...], str
 
 
 def choices_for(y: Floats, options: ModelOptions, has_groups: bool) -> list[Choice]:
-    """What to fit, and what to fall back on if that fails its calibration check."""
+    """What to fit first, and then what to fall back on while the calibration is off."""
     families, reason = families_for(y, options)
+    hurdles = [name for name in families if name.startswith(HURDLE)]
     family = options.family or ("poisson" if options.method == "quasi-latent" else families[0])
+    if options.family is None and options.presence_formula is not None and hurdles:
+        family = hurdles[0]
     if options.method is not None:
         return [Choice(family, options.method, reason)]
     if family == "poisson" and not whole(y).all():
         return [Choice(family, "quasi-latent", reason)]
+    if options.link not in (None, *FAMILIES[family].load().links):
+        return [Choice(family, "quasi", reason)]
     choices = [Choice(family, "reml", reason)]
-    if not (has_groups or options.fix or options.link):
-        if family == "poisson" or (options.family is None and family in ("negative_binomial", "tweedie")):
-            choices.append(Choice("poisson", "quasi-latent", reason))
-        elif family in ("negative_binomial", "tweedie", "gamma"):
-            choices.append(Choice(family, "quasi", reason))
+    if options.fix or options.link or family.startswith(HURDLE):
+        return choices
+    if options.family is None:
+        choices += [Choice(name, "reml", reason) for name in hurdles]
+    if not has_groups and family in ("poisson", "negative_binomial", "tweedie", "gamma"):
+        choices.append(Choice(family, "quasi-latent" if family == "poisson" else "quasi", reason))
     return choices

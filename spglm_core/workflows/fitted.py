@@ -29,7 +29,7 @@ from .survey import Survey
 
 @dataclass(frozen=True)
 class DistanceChoice:
-    """Which distance a model uses (``none`` without coordinates), why, and how much an embedding distorts it."""
+    """The distance in use (``none`` without coordinates), why, and how much an embedding distorts it."""
 
     name: str
     reason: str = ""
@@ -41,7 +41,8 @@ class FittedModel:
     """A survey with one fit for each part of the model.
 
     ``options`` name the family and the method even where those were chosen from the data. ``remarks`` are the
-    notices that belong neither to the survey nor to a fit. ``versions`` are those of the software that made it.
+    notices that belong neither to the survey nor to a fit. ``versions`` are those of the software that made
+    it.
     """
 
     survey: Survey
@@ -58,15 +59,15 @@ class FittedModel:
 
     @property
     def paths(self) -> tuple[str, ...]:
-        """The files that no result may overwrite: the inputs, and the model's own if it was loaded from one."""
+        """The files that no result may overwrite: the inputs, and the one that the model came from."""
         return (*self.survey.paths, *filter(None, [self.file]))
 
     def single(self) -> tuple[Part, Fit]:
         """The only part and its fit, for jobs that have no meaning for a hurdle model as a whole."""
         if len(self.parts) > 1:
             raise InputError(
-                "A hurdle model has two parts. Ask one of them: model.part('presence') or model.part('positive') "
-                "(--part on the command line)."
+                "A hurdle model has two parts. Ask one of them: model.part('presence') or "
+                "model.part('positive') (--part on the command line)."
             )
         return self.parts[0], self.fits[0]
 
@@ -132,7 +133,7 @@ class FittedModel:
 
     @cached_property
     def errors(self) -> tuple[Values, ...]:
-        """The standard errors of each part's parameters. Those of a likelihood fit are found when first asked for."""
+        """The standard errors of each part's parameters. A likelihood fit finds them on demand."""
         lazy = self.options.method in ("reml", "ml")
         return tuple(
             fit.errors or (parameter_errors(part.problem, fit) if lazy else {})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import platform
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -35,25 +35,44 @@ def fit_survey(
     """Fit the model that the options ask for, choosing the family and the method where they name none."""
     table, name = survey.sites.table, formula.response_text
     y, trials = response_in(survey, formula, options)
-    check_information(y, table, name, options.family)
-    choices, tried = choices_for(y, options, bool(formula.groups)), []
+    choices = choices_for(y, options, bool(formula.groups))
+    best: FittedModel | None = None
     for order, choice in enumerate(choices):
+        if best is not None and _good_enough(best, choice):
+            break
         chosen = replace(options, family=choice.family, method=choice.method)
-        check_support(y, trials, table, name, chosen)
         try:
-            model = _fit(survey, formula, chosen, progress.part(1 - 0.2**order, 1 - 0.2 ** (order + 1)))
-        except FitError:
-            if not tried:
+            check_information(y, table, name, choice.family)
+            check_support(y, trials, table, name, chosen)
+            model = _fit(survey, formula, chosen, progress.part(1 - 0.3**order, 1 - 0.3 ** (order + 1)))
+            figures, warnings = check_calibration(model)
+        except (FitError, InputError):
+            if best is None:
                 raise
-            break
-        figures, warnings = check_calibration(model)
-        tried.append((len(warnings) + (not model.converged), order, model, figures, warnings))
-        if not tried[-1][0]:
-            break
-    _, order, model, figures, warnings = min(tried, key=lambda attempt: attempt[:2])
-    remarks = (*_chosen(name, options, choices[: order + 1]), *model.remarks, *_scale(formula), *warnings)
+            continue
+        remarks = (
+            *_chosen(name, options, (choices[0], choice), best),
+            *model.remarks,
+            *_scale(formula),
+            *warnings,
+        )
+        model = replace(model, remarks=remarks, calibration=figures)
+        if best is None or _misfit(model) < _misfit(best):
+            best = model
     progress.update(1)
-    return replace(model, remarks=remarks, calibration=figures)
+    return cast(FittedModel, best)
+
+
+def _misfit(model: FittedModel) -> tuple[int, float]:
+    """The number of failed checks, and then the log of the factor by which the mean is off."""
+    failed = sum(notice.code.startswith("calibration") for notice in model.remarks) + (not model.converged)
+    return failed, abs(float(np.log(max(model.calibration.get("mean_ratio", 1.0), 1e-300))))
+
+
+def _good_enough(model: FittedModel, fallback: Choice) -> bool:
+    """A hurdle is worth trying for a mean that is a quarter off. A quasi fit is the last resort."""
+    failed, off = _misfit(model)
+    return not failed and (fallback.method in QUASI_METHODS or off <= np.log(1.25))
 
 
 def response_in(survey: Survey, formula: Formula, options: ModelOptions) -> tuple[Floats, Floats]:
@@ -65,7 +84,7 @@ def response_in(survey: Survey, formula: Formula, options: ModelOptions) -> tupl
 def refit(
     model: FittedModel, formula: Formula | None = None, progress: Progress = SILENT, **changes: Any
 ) -> FittedModel:
-    """Fit again on the same sites and with the same kind of distance, with another formula or other options."""
+    """Fit the same sites by the same kind of distance, with another formula or other options."""
     if model.parts[0].name and len(model.parts) == 1:
         raise InputError("One part of a hurdle model cannot be refitted alone. Fit the whole model again.")
     survey = model.survey
@@ -80,7 +99,7 @@ def _fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Prog
         limits.DENSE_SITES.check(len(survey.sites))
     options, remarks = _allowing_for_repeats(survey, options)
     designs, kinds = designs_of(survey, formula, options), list(distances_to_try(survey, options.covariance))
-    for order, (kind, reason) in enumerate(kinds):
+    for order, (kind, _) in enumerate(kinds):
         share = progress.part(0.5 * order, 0.5 * (order + 1) if len(kinds) > 1 else 1.0)
         metric = metric_of(survey, kind, options.covariance, share.part(0, 0.3, "Measuring distances"))
         parts, fits = parts_of(survey, designs, options, metric), []
@@ -96,6 +115,7 @@ def _fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Prog
         except InvalidCovarianceError:
             if order == len(kinds) - 1:
                 raise
+    reason = kinds[order][1]
     distance = DistanceChoice(kind, reason)
     if kind == "embedded" and survey.lake is not None and metric is not None:
         reach = parts[-1].problem.covariance.practical_range(fits[-1].parameters)
@@ -126,27 +146,39 @@ def _allowing_for_repeats(survey: Survey, options: ModelOptions) -> tuple[ModelO
     repeated = pd.DataFrame(dict(enumerate(columns)), index=survey.sites.table.index).duplicated(keep=False)
     if not repeated.any() or options.nugget:
         return options, ()
-    message = f"{repeated.sum()} sites repeat another's position, which a model without a nugget cannot fit. A nugget was added."
+    message = (
+        f"{repeated.sum()} sites repeat another's position, which a model without a nugget cannot fit. A "
+        "nugget was added."
+    )
     fix = {name: value for name, value in options.fix.items() if name != "nugget"}
     return replace(options, nugget=True, fix=fix), (
         Notice("nugget-added", message, True, tuple(repeated.index[repeated])),
     )
 
 
-def _chosen(name: str, asked: ModelOptions, choices: list[Choice]) -> list[Notice]:
-    first, last, sentences = choices[0], choices[-1], []
+def _chosen(
+    name: str, asked: ModelOptions, choices: tuple[Choice, Choice], before: FittedModel | None
+) -> list[Notice]:
+    """Say why the first choice was made and, if the fit ``before`` was passed over, why the last one was."""
+    (first, last), sentences = choices, []
     if asked.family is None:
-        sentences.append(f"'{name}' {first.reason}, so the family {first.family} was chosen.")
-    if asked.method is None:
-        why = (
-            "it is the usual estimator for this family"
-            if first.method == "reml"
-            else "the values are not counts"
-        )
-        sentences.append(f"The method {first.method} was chosen, as {why}.")
-    if last is not first:
+        sentences.append(f"'{name}' {first.reason}, which suits the family {first.family}.")
+    if asked.method is None and first.method == "reml":
+        sentences.append("The method reml is the default, as it predicts real surveys best.")
+    elif asked.method is None:
         sentences.append(
-            f"That fit failed its calibration check or did not converge, so {last.family} by {last.method} is used instead."
+            f"The method {first.method} is used, as the likelihood cannot take these values or this link."
+        )
+    if before is not None:
+        failed, off = _misfit(before)
+        flaw = (
+            f"predicted {before.calibration.get('mean_ratio', 1):.2f} times the observed mean"
+            if off > np.log(1.25) or not failed
+            else "failed its checks"
+        )
+        sentences.append(
+            f"But {before.options.family} by {before.options.method} {flaw} at left-out sites, so "
+            f"{last.family} by {last.method}, which does better, is used instead."
         )
     return [Notice("model-chosen", " ".join(sentences))] if sentences else []
 

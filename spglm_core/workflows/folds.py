@@ -83,6 +83,7 @@ def _from_column(survey: Survey, column: str, data: Any) -> Ints:
             )
     if labels.isna().any():
         raise InputError(
-            f"'{column}' gives no fold for {labels.isna().sum()} of the sites, such as row {labels.index[labels.isna()][0]}."
+            f"'{column}' gives no fold for {labels.isna().sum()} of the sites, such as row "
+            f"{labels.index[labels.isna()][0]}."
         )
     return pd.factorize(labels, sort=True)[0]

@@ -87,13 +87,17 @@ def held_out(model: FittedModel, folds: Folds, progress: Progress) -> tuple[list
         groups = list(np.setdiff1d(np.arange(count), pieces[0][0])[:, None]) if exact else []
         if not exact:
             message = (
-                f"With more than {MOST_REFITTED_SITES} sites, each is taken out of the fit by one linear step: the "
-                "weights of the others stay at their full-data values. Folds give a check that is free of this."
+                f"With more than {MOST_REFITTED_SITES} sites, each is taken out of the fit by one linear "
+                "step: the weights of the others stay at their full-data values. Folds give a check that "
+                "is free of this."
             )
             notices.append(Notice("cv-one-step", message))
         progress = progress.part(0.7, 1)
     if groups and not folds.refit and model.options.method in _STAND_INS:
-        message = "The folds are fitted by Laplace's approximation at the model's parameters. To sample each again, set refit."
+        message = (
+            "The folds are fitted by Laplace's approximation at the model's parameters. To sample each "
+            "again, set refit."
+        )
         notices.append(Notice("cv-laplace", message))
     results = list(run_tasks(_Fold(model, folds.refit), groups, progress))
     pieces += [piece for piece, _ in results if piece is not None]

@@ -13,7 +13,19 @@ from ..options.jobs import groups_of
 from ..options.model import ModelOptions
 from ..options.spec import refuse_unknown
 from ..progress import Progress, ProgressLike
-from . import covariates, model_file, predicting, summary, surfaces, validation
+from . import (
+    covariates,
+    diagnostics,
+    inference,
+    means,
+    model_file,
+    predicting,
+    profiles,
+    summary,
+    surfaces,
+    validation,
+    variography,
+)
 from .fitted import FittedModel
 from .fitting import fit_survey
 from .survey import model_formula, read_survey
@@ -71,7 +83,7 @@ class Model:
 
     @property
     def log_likelihood(self) -> float | None:
-        """The log-likelihood with all its constants: restricted for ``reml``, and None where the method has none."""
+        """The log-likelihood with all its constants (restricted for ``reml``), if the method has one."""
         return self._fitted.log_likelihood
 
     @property
@@ -98,6 +110,15 @@ class Model:
     cv = _method(validation.cv)
     surface = _method(surfaces.surface)
     surface_size = _method(surfaces.surface_size)
+    variogram = _method(variography.model_variogram)
+    diagnostics = _method(diagnostics.diagnostics)
+    profile = _method(profiles.profile)
+    anova = _method(inference.anova)
+    criteria = _method(inference.criteria)
+    coefficient_correlations = _method(inference.coefficient_correlations)
+    marginal_means = _method(means.marginal_means)
+    pairwise = _method(means.pairwise)
+    contrast = _method(means.contrast)
     save = _method(model_file.save)
 
     def part(self, name: str) -> Model:
@@ -130,7 +151,8 @@ def fit(formula: str, data: Any, *, progress: ProgressLike = None, **options: An
         Called with the fraction done and the name of the step. Returning False cancels the fit.
     **options
         Those of ``describe_options("fit")``. The usual ones are ``family``, ``method`` (both chosen from the
-        data if not given), ``covariance``, ``nugget``, ``fix``, ``trials``, ``x``, ``y``, ``crs`` and ``water``.
+        data if not given), ``covariance``, ``nugget``, ``fix``, ``trials``, ``x``, ``y``, ``crs`` and
+        ``water``.
 
     Examples
     --------

@@ -37,7 +37,7 @@ FORMAT_VERSION = 1
 
 
 def save(model: FittedModel, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-    """Write the model to one file that holds all that prediction needs, the sites and the shoreline included."""
+    """Write one file that holds all that prediction needs, the sites and the shoreline included."""
     if len(model.parts) == 1 and model.parts[0].name:
         raise InputError("One part of a hurdle model cannot be saved alone. Save the whole model.")
     survey = model.survey

@@ -52,7 +52,7 @@ class Outcomes:
         return tuple(names)
 
     def values(self, model: FittedModel, located: Located, predictive: Predictive) -> list[Floats]:
-        """One array for each name. Adds what was clipped or far from the sites to the tally of ``located``."""
+        """One array for each name. Counts what was clipped or far from the sites in ``located``."""
         far = _nearest(model, located, predictive) > model.reach
         located.tally["far", ""], located.tally["clipped", ""] = int(far.sum()), int(predictive.clipped.sum())
         limits = [predictive.quantile(0.025), predictive.quantile(0.975)]
@@ -82,8 +82,8 @@ def outcome_notices(model: FittedModel, tally: Counter[tuple[str, str]], noun: s
     total, found = tally["all", ""], []
     if clipped := tally["clipped", ""]:
         message = (
-            f"At {clipped:,} of {total:,} {noun} the kriged mean fell outside the range of the response, and was "
-            "set to its edge. The quasi methods krige on the response scale, which allows this."
+            f"At {clipped:,} of {total:,} {noun} the kriged mean fell outside the range of the response, "
+            "and was set to its edge. The quasi methods krige on the response scale, which allows this."
         )
         found.append(Notice("mean-clipped", message, warning=clipped > 0.1 * total))
     if far := tally["far", ""]:
@@ -93,11 +93,15 @@ def outcome_notices(model: FittedModel, tally: Counter[tuple[str, str]], noun: s
             else f"{model.reach:.3g}"
         )
         message = (
-            f"{far:,} of {total:,} {noun} ({far / total:.1%}) are more than {reach} from any site. No sample speaks for "
-            "them, and they show little more than the trend; see the extrapolation band or column."
+            f"{far:,} of {total:,} {noun} ({far / total:.1%}) are more than {reach} from any site. No "
+            "sample speaks for them, and they show little more than the trend; see the extrapolation band "
+            "or column."
         )
         found.append(Notice("far-from-sites", message, warning=far > 0.5 * total))
     if model.options.covariance == "sar":
-        message = "A SAR model links only the sites in its weights. Elsewhere it predicts the trend, with its full variance."
+        message = (
+            "A SAR model links only the sites in its weights. Elsewhere it predicts the trend, with its "
+            "full variance."
+        )
         found.append(Notice("sar-trend-only", message, warning=True))
     return found

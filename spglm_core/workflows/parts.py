@@ -50,7 +50,7 @@ class Part:
     def targets(
         self, table: pd.DataFrame, xy: Floats | None, trials: Floats, *, strict: bool = True
     ) -> Targets:
-        """The targets for a table of covariates. Without ``strict``, a row that cannot be evaluated is NaN."""
+        """The targets for a table of covariates. Without ``strict``, an undefined row is NaN."""
         design, offset = self.design.matrix(table, xy, strict=strict)
         time = self.problem.options.time
         times = None if time is None else _times(table, time)
@@ -136,14 +136,15 @@ def _family(options: ModelOptions) -> Family:
         raise InputError(f"trials belongs to the binomial family, not to {options.family}.")
     if options.method == "quasi-latent" and (options.family, link) != ("poisson", "log"):
         raise InputError(
-            "The method quasi-latent is for the poisson family with the log link; its variance, mu + sigma2 mu^2, "
-            "is already the negative binomial's. Use that family, or the method quasi."
+            "The method quasi-latent is for the poisson family with the log link; its variance, mu + "
+            "sigma2 mu^2, is already the negative binomial's. Use that family, or the method quasi."
         )
     if link == "negative_binomial" and options.family != link:
         raise InputError("The negative_binomial link needs the negative_binomial family.")
     if options.method not in QUASI_METHODS and link not in kind.links:
         raise InputError(
-            f"The {options.family} likelihood takes the {' or '.join(kind.links)} link. For {link}, use the method quasi."
+            f"The {options.family} likelihood takes the {' or '.join(kind.links)} link. For {link}, use the "
+            "method quasi."
         )
     return kind(LINKS[link].load()())
 

@@ -158,9 +158,10 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
     Returns
     -------
     GeoDataFrame
-        The sites' columns, then ``mean``, ``se`` (of the mean), ``lower`` and ``upper`` (95% for a new observation),
-        ``extrapolation``, ``mean_lower``, ``mean_upper``, ``median`` and ``observation_se``; for a latent field also
-        ``link`` and ``link_se``, which includes the nugget. ``attrs["notices"]`` holds the notices.
+        The sites' columns, then ``mean``, ``se`` (of the mean), ``lower`` and ``upper`` (95% for a new
+        observation), ``extrapolation``, ``mean_lower``, ``mean_upper``, ``median`` and ``observation_se``;
+        for a latent field also ``link`` and ``link_se``, which includes the nugget. ``attrs["notices"]``
+        holds the notices.
     """
     refuse_unknown(options, *groups_of("predict"))
     outcomes = Outcomes(
@@ -185,15 +186,17 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
 def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **options: Any) -> pd.DataFrame:
     """Judge test sites against a model that was fitted to clean reference sites.
 
-    The sites need the response as well as the covariates. The options are those of ``describe_options("assess")``.
+    The sites need the response as well as the covariates. The options are those of
+    ``describe_options("assess")``.
 
     Returns
     -------
     GeoDataFrame
-        The sites' columns, then ``observed``; ``target`` (the mean expected of a clean site there) with its 95% limits
-        ``target_lower`` and ``target_upper``; ``lower`` and ``upper`` for one clean sample; ``observed_over_expected``;
-        ``p_low`` and ``p_high``, the chances that a clean sample is as low or as high as the observed one;
-        ``verdict`` (``low`` or ``high`` outside the 95% limits, else ``as expected``); and ``extrapolation``.
+        The sites' columns, then ``observed``; ``target`` (the mean expected of a clean site there) with its
+        95% limits ``target_lower`` and ``target_upper``; ``lower`` and ``upper`` for one clean sample;
+        ``observed_over_expected``; ``p_low`` and ``p_high``, the chances that a clean sample is as low or as
+        high as the observed one; ``verdict`` (``low`` or ``high`` outside the 95% limits, else ``as
+        expected``); and ``extrapolation``.
     """
     refuse_unknown(options, *groups_of("assess"))
     needed = (*model.formula.response_columns, *filter(None, [model.options.trials]))

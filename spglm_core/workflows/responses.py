@@ -24,7 +24,8 @@ def trials_in(table: pd.DataFrame, column: str) -> Floats:
     trials = pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float)
     if (wrong := ~((trials >= 1) & whole(trials))).any():
         raise InputError(
-            f"The trials in '{column}' must be whole numbers of 1 or more, and are not in {_rows(table, wrong)}."
+            f"The trials in '{column}' must be whole numbers of 1 or more, and are not in "
+            f"{_rows(table, wrong)}."
         )
     return np.rint(trials)
 
@@ -87,8 +88,8 @@ def check_support(y: Floats, trials: Floats, table: pd.DataFrame, name: str, opt
         )
     elif FAMILIES[family].load().discrete:
         advice = (
-            f"The {family} likelihood is for counts. For densities use the method quasi or quasi-latent, or the "
-            "family tweedie or hurdle_gamma; or model the counts themselves with offset(log(area))."
+            f"The {family} likelihood is for counts. For densities use the method quasi or quasi-latent, or "
+            "the family tweedie or hurdle_gamma; or model the counts themselves with offset(log(area))."
         )
         refuse(~whole(y), "is not a whole number", advice)
 
@@ -106,8 +107,8 @@ def check_information(y: Floats, table: pd.DataFrame, name: str, family: str | N
         )
     if np.count_nonzero(y) == 1:
         raise InputError(
-            f"'{name}' is zero at all but one of the {len(y)} sites ({_rows(table, y != 0)}). One non-zero value "
-            "cannot show a pattern. Pool it with other surveys or taxa, or report that site alone."
+            f"'{name}' is zero at all but one of the {len(y)} sites ({_rows(table, y != 0)}). One non-zero "
+            "value cannot show a pattern. Pool it with other surveys or taxa, or report that site alone."
         )
     if family is not None and family.startswith(HURDLE):
         if y.all():

@@ -21,7 +21,7 @@ def _prefix(model: FittedModel, part: Part) -> str:
 
 
 def coefficients(model: FittedModel) -> pd.DataFrame:
-    """The coefficients in design order: estimate, std_error, statistic, p_value, and 95% lower and upper limits.
+    """The coefficients in design order: estimate, std_error, statistic, p_value, lower and upper (95%).
 
     One that is fixed, or is collinear with those before it, has a standard error of 0 and no test.
     """
@@ -55,8 +55,8 @@ def parameters(model: FittedModel) -> dict[str, float]:
 def parameter_table(model: FittedModel) -> pd.DataFrame:
     """The covariance and family parameters: estimate, std_error, 95% lower and upper limits, and status.
 
-    For likelihood fits the errors come from the observed information, and the limits of positive parameters are
-    symmetric on the log scale. A parameter that is fixed or on a bound has none, nor has a quasi fit.
+    For likelihood fits the errors come from the observed information, and the limits of positive parameters
+    are symmetric on the log scale. A parameter that is fixed or on a bound has none, nor has a quasi fit.
     """
     rows = {}
     for part, fit, errors in zip(model.parts, model.fits, model.errors):
@@ -158,7 +158,8 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
     facts = {
         "Formula": model.formula.text
         + ("" if model.options.indicator is None else f"  (above {model.options.indicator:g})"),
-        "Model": f"{model.options.family} family, {part.problem.family.link.name} link, fitted by {model.options.method}",
+        "Model": f"{model.options.family} family, {part.problem.family.link.name} link, fitted by "
+        f"{model.options.method}",
         "Sites": f"{len(model.observed)}" + (f", in {plane.description}" if model.metric is not None else ""),
         "Covariance": covariance.model,
     }
@@ -171,8 +172,9 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
         facts["Distance"] = f"{distance.name} ({distance.reason})"
     if figures := distance.distortion:
         facts["Embedding"] = (
-            f"{figures['dimension']:.0f} dimensions; distances are {figures['ratio_05']:.2f} to {figures['ratio_95']:.2f} "
-            f"times the paths (5th to 95th percentile); worst error in correlation {figures['worst_correlation_error']:.2f}"
+            f"{figures['dimension']:.0f} dimensions; distances are {figures['ratio_05']:.2f} to "
+            f"{figures['ratio_95']:.2f} times the paths (5th to 95th percentile); worst error in "
+            f"correlation {figures['worst_correlation_error']:.2f}"
         )
     facts["Converged"] = "yes" if model.converged else "NO"
     if model.log_likelihood is not None:

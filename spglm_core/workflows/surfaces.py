@@ -101,8 +101,8 @@ def surface(
 ) -> Surface:
     """Write a map as a GeoTIFF.
 
-    It covers the water, or the ``clip``, or else the sites' bounding box. A cell is mapped if its centre is inside,
-    and holds the prediction at that centre.
+    It covers the water, or the ``clip``, or else the sites' bounding box. A cell is mapped if its centre is
+    inside, and holds the prediction at that centre.
 
     Parameters
     ----------
@@ -113,7 +113,8 @@ def surface(
     Returns
     -------
     Surface
-        Its bands are ``mean``, ``se``, ``lower``, ``upper`` and ``extrapolation``, then those that the options add.
+        Its bands are ``mean``, ``se``, ``lower``, ``upper`` and ``extrapolation``, then those that the
+        options add.
     """
     refuse_unknown(options, *groups_of("surface"))
     share, grid_options = Progress.of(progress), GridOptions.pick(options)
@@ -139,7 +140,8 @@ def surface(
         if not tally["mapped", ""]:
             causes = [notice.message for notice in notices if notice.warning]
             unmapped = [
-                "No cell's centre lies in the area to map. Use smaller cells, and check the clip or the template."
+                "No cell's centre lies in the area to map. Use smaller cells, and check the clip or the "
+                "template."
             ]
             raise InputError(" ".join(["The map would be empty.", *(causes or unmapped)]))
         writer.tags.update(model_tags(model, notices))

@@ -43,8 +43,8 @@ class Validation:
     Attributes
     ----------
     scores
-        ``n``, ``rmse``, ``press`` (the same), ``bias``, ``mean_ratio``, ``crps``, ``log_score``, ``coverage_95``,
-        ``rs`` and ``rmsr``.
+        ``n``, ``rmse``, ``press`` (the same), ``bias``, ``mean_ratio``, ``crps``, ``log_score``,
+        ``coverage_95``, ``rs`` and ``rmsr``.
     sites
         One row for each site that was predicted, with its position if it has one.
     scheme
@@ -74,7 +74,7 @@ class Validation:
         return "\n".join([f"{self.scheme[0].upper()}{self.scheme[1:]}: {self.scores['n']:.0f} sites", *lines])
 
     def plot(self, figure: Any = None) -> Any:
-        """Draw observed against predicted, and the PIT histogram, on a matplotlib figure; and return the figure."""
+        """Draw observed against predicted, and the PIT histogram, on a matplotlib figure. Return it."""
         from matplotlib.figure import Figure
 
         figure = figure or Figure(figsize=(9, 4), layout="constrained")
@@ -159,8 +159,8 @@ def validate(model: FittedModel, folds: Folds, seed: int, progress: Progress) ->
     table, sites = pd.concat(tables).sort_index(), model.survey.sites
     if len(lost := np.setdiff1d(np.arange(len(sites)), table.index)):
         message = (
-            f"{len(lost)} of {len(sites)} sites could not be predicted from the others, as happens to the only site "
-            "of a factor's level. They are not in the scores."
+            f"{len(lost)} of {len(sites)} sites could not be predicted from the others, as happens to the "
+            "only site of a factor's level. They are not in the scores."
         )
         notices.append(Notice("cv-sites-skipped", message, True, tuple(sites.table.index[lost].tolist())))
     y, mean = table["observed"].to_numpy(), table["mean"].to_numpy()
@@ -195,12 +195,13 @@ def validate(model: FittedModel, folds: Folds, seed: int, progress: Progress) ->
 
 
 def cv(model: FittedModel, *, progress: ProgressLike = None, **options: Any) -> Validation:
-    """Cross-validate: by default leave-one-out, with the covariance parameters held at their full-data values.
+    """Cross-validate: by default leave-one-out, with the covariance parameters held as fitted.
 
     Parameters
     ----------
     **options
-        Those of ``describe_options("cv")``: ``folds``, ``blocks``, ``block_size``, ``fold_column``, ``refit``, ``seed``.
+        Those of ``describe_options("cv")``: ``folds``, ``blocks``, ``block_size``, ``fold_column``,
+        ``refit``, ``seed``.
     """
     refuse_unknown(options, *groups_of("cv"))
     own = ValidationOptions.pick(options)
