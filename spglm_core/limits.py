@@ -38,6 +38,12 @@ FORMULA_NESTING = Limit("levels of nesting in the formula", 50, "Compute the ter
 SHORELINE_VERTICES = Limit(
     "vertices in the polygons", 5_000_000, "Clip the layer to the study area, or simplify it."
 )
+ROUTED_VERTICES = Limit(
+    "vertices in the simplified shoreline",
+    200_000,
+    "Set a larger shore_tolerance (--shore-tolerance), remove the smallest islands, or clip the layer.",
+)
+ROUTES = Limit("routes", 500_000, "Name the sites to start from, with sources (--source).")
 OUTPUT_CELLS = Limit("cells in the output grid", 1_000_000_000, "Use larger cells or a smaller area.")
 RASTER_CELLS = Limit(
     "cells in a raster that is read whole", 250_000_000, "Clip the raster, or resample it to larger cells."

@@ -92,8 +92,8 @@ class ColumnReader:
         alike = [label for group in spellings.values() if len(group) > 1 for label in group]
         if alike:
             text = (
-                f"Column '{column}' has values that differ only in case or punctuation: {quoted(alike)}. They are "
-                "separate levels; make them the same if they mean the same."
+                f"Column '{column}' has values that differ only in case or punctuation: {quoted(alike)}. "
+                "They are separate levels; make them the same if they mean the same."
             )
             self.notices.append(Notice("levels-alike", text, warning=True))
         return labels
@@ -115,7 +115,7 @@ class ColumnReader:
         return pd.Series(found, index=rows, name=column, dtype=object)
 
     def coordinates(self, column: str) -> tuple[pd.Series, set[str]]:
-        """Return a coordinate as floats, with the hemisphere letters met; "" stands for an angle with none."""
+        """Return a coordinate as floats, and the hemisphere letters met: "" for an angle with none."""
         cells = self.table.frame[column]
         values = self._plain(cells)
         if values is not None:
@@ -222,20 +222,21 @@ class ColumnReader:
         found = f"Column '{distinct.name}' of {self.table.name} has"
         if rule is None:
             raise InputError(
-                f"{found} values beyond a detection limit: {distinct.examples(bounds)}. Choose what to use for "
-                f"them with {setting('below_limit')}: half (of the limit), limit, zero, or drop (the rows)."
+                f"{found} values beyond a detection limit: {distinct.examples(bounds)}. Choose what to use "
+                f"for them with {setting('below_limit')}: half (of the limit), limit, zero, or drop (the "
+                "rows)."
             )
         above = [place for place, (side, _) in bounds.items() if side == ">"]
         unstated = [place for place, (_, limit) in bounds.items() if limit is None]
         if above and rule in ("half", "zero"):
             raise InputError(
-                f"{found} values above a limit, for which '{rule}' makes no sense: {distinct.examples(above)}. "
-                f"Set {setting('below_limit')} to limit or drop, or correct them."
+                f"{found} values above a limit, for which '{rule}' makes no sense: "
+                f"{distinct.examples(above)}. Set {setting('below_limit')} to limit or drop, or correct them."
             )
         if unstated and rule in ("half", "limit"):
             raise InputError(
-                f"{found} non-detects with no limit: {distinct.examples(unstated)}. Write them as <0.1, or set "
-                f"{setting('below_limit')} to zero or drop."
+                f"{found} non-detects with no limit: {distinct.examples(unstated)}. Write them as <0.1, or "
+                f"set {setting('below_limit')} to zero or drop."
             )
         chosen = distinct.holding(bounds)
         values[chosen] = (
@@ -243,8 +244,8 @@ class ColumnReader:
         )
         done = {"half": "set to half the limit", "limit": "set to the limit", "zero": "set to zero"}
         text = (
-            f"{chosen.sum()} of {len(chosen)} values of '{distinct.name}' are beyond a detection limit and were "
-            f"{done.get(rule, 'left out')}."
+            f"{chosen.sum()} of {len(chosen)} values of '{distinct.name}' are beyond a detection limit and "
+            f"were {done.get(rule, 'left out')}."
         )
         many = bool(chosen.mean() > 0.15)
         text += " With so many, the result depends on that choice: try another." if many else ""

@@ -49,7 +49,8 @@ def _as_wkt(text: str) -> str | None:
             crs = crs.sub_crs_list[0]
     except (pyproj.exceptions.CRSError, ValueError):
         raise InputError(
-            f"'{text[:80]}' is not a known CRS. Give a code such as EPSG:4326, WKT, a PROJ string, or 'local'."
+            f"'{text[:80]}' is not a known CRS. Give a code such as EPSG:4326, WKT, a PROJ string, or "
+            "'local'."
         ) from None
     # GeoPackage has placeholders for "no CRS", one of which claims to be geographic.
     if crs.is_engineering or crs.name.casefold().startswith("undefined"):
@@ -76,7 +77,7 @@ def facts(wkt: str) -> CrsFacts:
     if name.casefold() in ("unknown", "unnamed") and crs.coordinate_operation is not None:
         name = f"{crs.coordinate_operation.method_name} with no EPSG code"
     metres = float("nan") if crs.is_geographic else float(crs.axis_info[0].unit_conversion_factor)
-    projection = (crs.source_crs if crs.is_bound else crs).coordinate_operation
+    projection = ((crs.is_bound and crs.source_crs) or crs).coordinate_operation
     eastings = [p.value for p in (projection.params if projection else ()) if "easting" in p.name.lower()]
     name = f"{name} (EPSG:{epsg})" if epsg else name
     return CrsFacts(name, bool(crs.is_geographic), metres, epsg, float(eastings[0]) if eastings else 0.0)

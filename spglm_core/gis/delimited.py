@@ -122,7 +122,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 def _find_separator(head: str) -> str:
     """Choose the separator that gives the most rows of one width, and the most cells that are values."""
-    scores = {}
+    scores: dict[str, tuple[int, int]] = {}
     for separator in SEPARATORS:
         try:
             rows = [cells for _, cells in itertools.islice(_rows(head, separator), 200) if any(cells)]

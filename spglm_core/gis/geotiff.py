@@ -20,6 +20,7 @@ from .grid import Grid, Window
 from .paths import PathLike
 from .raster_files import Dataset, library, small_block_cache
 
+_DRAFT = ".unfinished"
 _TILE = 256
 _SPARSE_CELLS = 20_000_000
 # DEFLATE is the one good compression that every GIS reads. Its higher levels gain little on floats.
@@ -114,7 +115,7 @@ def write_geotiff(
     # Leaving out the tiles of land saves much time on a large grid, but only readers built on GDAL allow it.
     sparse = {"SPARSE_OK": "TRUE"} if grid.width * grid.height > _SPARSE_CELLS else {}
     with atomic_output(path, overwrite, inputs) as final, small_block_cache():
-        draft = final.with_name("draft" if final.name != "draft" else "draft-2")
+        draft = final.with_name(_DRAFT)
         with _writing(path):
             dataset = library().create(str(draft), grid, len(band_names), _TILED | sparse)
         try:
@@ -128,9 +129,12 @@ def write_geotiff(
                     require_room(draft, 1.2 * draft.stat().st_size)
                     library().copy(str(draft), str(final), "COG", _COG | sparse, progress.part(0.3, 0.7))
                     require_room(final)
-                    draft.unlink()
-                else:
-                    os.replace(draft, final)
+                # GDAL keeps a CRS that GeoTIFF cannot hold in a second file, draft.aux.xml.
+                for part in list(draft.parent.glob(f"{_DRAFT}*")):
+                    if cog:
+                        part.unlink()
+                    else:
+                        os.replace(part, final.with_name(part.name.replace(_DRAFT, final.name)))
                 writer._verify(final, band_names, progress.part(0.7, 1))
         finally:
             with suppress(*library().ERRORS):  # the failure that brought us here is the one to report

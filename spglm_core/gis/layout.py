@@ -131,8 +131,8 @@ def _check_widths(body: list[Row], header: list[Any], name: str) -> list[Notice]
     long = [number for number, cells in body if len(cells) > width and _filled(cells[width:])]
     if long:
         raise InputError(
-            f"{name} has more than its {width} columns on line {listing(long)}. Put quotes around values that "
-            f"contain the separator, or set {setting('separator')} or {setting('header_row')}."
+            f"{name} has more than its {width} columns on line {listing(long)}. Put quotes around values "
+            f"that contain the separator, or set {setting('separator')} or {setting('header_row')}."
         )
     short = [number for number, cells in body if len(cells) < min(usual, width)]
     if not short:

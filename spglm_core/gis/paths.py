@@ -5,6 +5,10 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Union
 
@@ -19,6 +23,7 @@ _REMOTE = re.compile(
 _SERVICE = re.compile(rb"<(GDAL_WMS|GDAL_WMTS|WCS_GDAL|OGRWFSDataSource|\w*_?Capabilities)\b", re.I)
 _VIRTUAL = re.compile(rb"<(VRTDataset|OGRVRTDataSource)\b", re.I)
 _SOURCES = re.compile(rb"<(?:SourceFilename|SourceDataset|SrcDataSource)\b[^>]*>([^<]*)<", re.I)
+_URL_MARKS = re.compile("[!;?]")
 _LAYER_MARK = "|layername="
 
 
@@ -66,6 +71,27 @@ def _refuse_remote_sources(path: Path, seen: set[Path]) -> None:
         part = (path.parent / name).resolve()
         if part not in seen and part.is_file():
             _refuse_remote_sources(part, seen)
+
+
+@contextmanager
+def plainly_named(path: Path, *, writing: bool = False) -> Iterator[Path]:
+    """Yield the path, or that of a stand-in if it has a character that pyogrio takes as part of a URL.
+
+    pyogrio would read or write ``b.gpkg`` in the current folder when given ``a!b.gpkg``.
+    """
+    if not _URL_MARKS.search(str(path)):
+        yield path
+        return
+    stem = _URL_MARKS.sub("_", path.stem)
+    with tempfile.TemporaryDirectory() as folder:
+        if path.is_dir():
+            shutil.copytree(path, Path(folder, stem + path.suffix))
+        for part in () if writing else filter(Path.is_file, path.parent.iterdir()):
+            if part.stem == path.stem:
+                shutil.copyfile(part, Path(folder, stem + part.suffix))
+        yield Path(folder, stem + path.suffix)
+        for part in Path(folder).iterdir() if writing else ():
+            shutil.copyfile(part, path.with_name(path.stem + part.suffix))
 
 
 def fingerprint(path: Path) -> str:

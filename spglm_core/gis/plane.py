@@ -68,8 +68,8 @@ def choose_plane(xy: Floats, crs: Any) -> tuple[Plane, tuple[Notice, ...]]:
     text = f"Coordinates in {known.name} were projected to {plane.description}"
     if error > _WARN_ERROR:
         text += (
-            f", but the sites span so much of the globe that distances are off by up to {min(error, 9.99):.0%}. "
-            "Check the coordinates, or model one region at a time."
+            ", but the sites span so much of the globe that distances are off by up to "
+            f"{min(error, 9.99):.0%}. Check the coordinates, or model one region at a time."
         )
         return plane, (Notice("projection-distorted", text, warning=True),)
     return plane, (Notice("projected", f"{text}, where distances are true to {max(error, 1e-4):.2%}."),)
@@ -121,7 +121,8 @@ def source_crs(
     if assumed is None or facts(assumed).geographic != degrees:
         assumed = wgs84() if degrees else plane.wkt
     fault = "is labelled as longitude and latitude but holds larger numbers" if mislabelled else "has no CRS"
-    text = f"{capitalised(name)} {fault}; it is taken to be in {facts(assumed).name}. If it is not, assign its CRS."
+    text = f"{capitalised(name)} {fault}; it is taken to be in {facts(assumed).name}."
+    text += " If it is not, assign its CRS."
     return assumed, (Notice("crs-assumed", text, warning=not degrees),)
 
 
@@ -133,11 +134,11 @@ def _onto_local_plane(name: str, declared: str, plane: Plane) -> tuple[Notice, .
     code = f"EPSG:{known.epsg}" if known.epsg else None
     if known.geographic:
         raise InputError(
-            f"{capitalised(name)} is in {known.name}, but the sites have no CRS. Give theirs with {setting('crs', code)}, "
-            f"or set {setting('crs', 'local')} if both are on the same plain grid."
+            f"{capitalised(name)} is in {known.name}, but the sites have no CRS. Give theirs with "
+            f"{setting('crs', code)}, or set {setting('crs', 'local')} if both are on the same plain grid."
         )
     text = (
-        f"The sites have no CRS, and {name} is in {known.name}. Both are taken to be on one grid, and results "
-        f"carry no CRS. Set {setting('crs', code)} if the sites are in that CRS."
+        f"The sites have no CRS, and {name} is in {known.name}. Both are taken to be on one grid, and "
+        f"results carry no CRS. Set {setting('crs', code)} if the sites are in that CRS."
     )
     return (Notice("crs-ignored", text, warning=True),)

@@ -38,7 +38,7 @@ class Positions:
     @property
     def known(self) -> Bools:
         """Which rows have a position."""
-        return np.isfinite(self.xy).all(axis=1)
+        return np.isfinite(self.xy[:, 0]) & np.isfinite(self.xy[:, 1])
 
 
 def find_positions(
@@ -50,6 +50,7 @@ def find_positions(
     """
     if (options.x is None) != (options.y is None):
         raise InputError(f"Give both {setting('x')} and {setting('y')}, or neither.")
+    found: Positions | None
     if options.x is None and table.shapes is not None:
         found = _from_shapes(table, options, fallback)
     else:
@@ -59,9 +60,7 @@ def find_positions(
         found = _from_wkt(table, options) if pair is None else _from_columns(table, pair, options)
     if found is None:
         return None
-    found = _corrected(
-        dataclasses.replace(found, declared_local=found.declared_local and not found.crs), options
-    )
+    found = _corrected(found, options)
     _check_range(found, table)
     return dataclasses.replace(found, notices=found.notices + _doubts(found))
 
@@ -69,9 +68,9 @@ def find_positions(
 def no_positions(table: Table) -> InputError:
     """Build the error for a table in which no coordinates were found."""
     return InputError(
-        f"No coordinates were found in {table.name}. Name their columns with {setting('x')} and {setting('y')}, "
-        f"or, if they are in another sheet or file, join it with {setting('stations')} and {setting('id')}. "
-        f"The columns are: {listing(table.frame.columns, 40)}."
+        f"No coordinates were found in {table.name}. Name their columns with {setting('x')} and "
+        f"{setting('y')}, or, if they are in another sheet or file, join it with {setting('stations')} and "
+        f"{setting('id')}. The columns are: {listing(table.frame.columns, 40)}."
     )
 
 
@@ -313,11 +312,12 @@ def _check_range(found: Positions, table: Table) -> None:
     if geographic and could_be_degrees(found.xy[found.known, ::-1]) and 2 * beyond.sum() > found.known.sum():
         advice = f"The axes seem to be swapped: set {setting('swap_axes', True)}."
     elif geographic and 2 * beyond.sum() > found.known.sum():
-        advice = f"If they are projected, give their {setting('crs')}; for a plain grid, {setting('crs', 'local')}."
+        advice = f"If they are projected, give their {setting('crs')}; for a plain grid, set it to local."
     else:
         advice = f"Correct them, or declare a code for no position as {setting('missing')}."
     x, y = found.xy[beyond][0]
+    kind = "longitude and latitude" if geographic else "real"
     raise InputError(
-        f"{table.subject} has coordinates that cannot be {'longitude and latitude' if geographic else 'real'}, "
+        f"{table.subject} has coordinates that cannot be {kind}, "
         f"such as ({x:.10g}, {y:.10g}), in {rows_text(table.frame.index[beyond])}. {advice}"
     )

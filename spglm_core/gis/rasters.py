@@ -69,8 +69,8 @@ class RasterSampler:
     """Reads a raster at points of the plane. It holds plain data only, so threads and workers can share it.
 
     A point has a value if the cell that holds it has one. The value is bilinear between those of the four
-    nearest cell centres that have data, or with ``nearest`` that of the cell itself. A point without one takes
-    the value of the nearest cell with data whose centre is within ``fill_distance`` metres.
+    nearest cell centres that have data, or with ``nearest`` that of the cell itself. A point without one
+    takes the value of the nearest cell with data whose centre is within ``fill_distance`` metres.
     """
 
     def __init__(
@@ -173,7 +173,7 @@ class RasterSampler:
 
 
 def _bilinear_change(cells: Floats, stride: int, cols: Floats, rows: Floats, own: Floats) -> Floats:
-    """Return the bilinear value less that of the point's own cell, so that a flat raster stays exactly flat."""
+    """Return the bilinear value less that of the point's cell, so that a flat raster stays exactly flat."""
     col, row = cols.astype(np.intp), rows.astype(np.intp)
     across, down, first = cols - col, rows - row, row * stride + col
     change, weights = np.zeros(len(cols)), np.zeros(len(cols))

@@ -186,7 +186,8 @@ def _placed(sites: Sites, positions: Positions, name: str, plane: Plane | None) 
             notices.append(Notice("sites-far-away", text, True, tuple(rows[stray].tolist())))
     elif plane.wkt is not None and crs is None:
         raise InputError(
-            f"{capitalised(name)} has no CRS, but the other data are in {plane.description}. Set {setting('crs')}."
+            f"{capitalised(name)} has no CRS, but the other data are in {plane.description}. Set "
+            f"{setting('crs')}."
         )
     elif plane.wkt is None and crs is not None:
         crs, ignored = source_crs(name, crs, xy, plane)
@@ -195,8 +196,9 @@ def _placed(sites: Sites, positions: Positions, name: str, plane: Plane | None) 
     lost = ~np.isfinite(projected).all(axis=1)
     if lost.any():
         raise InputError(
-            f"{capitalised(name)} has sites too far from the rest of the data to place in {plane.description}: "
-            f"{rows_text(rows[lost])}. Look for a lost minus sign, swapped coordinates or a wrong CRS."
+            f"{capitalised(name)} has sites too far from the rest of the data to place in "
+            f"{plane.description}: {rows_text(rows[lost])}. Look for a lost minus sign, swapped coordinates "
+            "or a wrong CRS."
         )
     return dataclasses.replace(
         sites,

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..options.reading import ReadOptions
 from .delimited import read_delimited
 from .layers import LAYER_FORMATS, read_geojson, read_layer, table_of_frame
-from .paths import fingerprint, local_file, reason, split_layer
+from .paths import fingerprint, local_file, plainly_named, reason, split_layer
 from .table import Table, choose_layer
 from .workbooks import read_workbook
 
@@ -77,7 +77,7 @@ def source_fingerprint(source: Any, table: Table) -> str:
 def _read_file(path: Path, name: str, options: ReadOptions) -> Table:
     suffix = path.suffix.lower()
     if path.is_dir():
-        return read_layer(str(path), name, LAYER_FORMATS[suffix], options)
+        return _read_with_gdal(path, name, suffix, options)
     if not path.is_file():
         raise InputError(f"{name} is a device or a pipe. Save the data to a file first.")
     with path.open("rb") as file:
@@ -92,11 +92,16 @@ def _read_file(path: Path, name: str, options: ReadOptions) -> Table:
     if suffix not in LAYER_FORMATS:
         suffix = next((known for mark, known in _SIGNATURES.items() if head.startswith(mark)), suffix)
     if suffix in LAYER_FORMATS:
-        return read_layer(str(path), name, LAYER_FORMATS[suffix], options)
+        return _read_with_gdal(path, name, suffix, options)
     if suffix == ".zip":
         return _read_zip(path, name, options)
     limits.TABLE_BYTES.check(path.stat().st_size)
     return _read_text(path.read_bytes(), suffix, name, options)
+
+
+def _read_with_gdal(path: Path, name: str, suffix: str, options: ReadOptions) -> Table:
+    with plainly_named(path) as plain:
+        return read_layer(str(plain), name, LAYER_FORMATS[suffix], options)
 
 
 def _read_text(data: bytes, suffix: str, name: str, options: ReadOptions) -> Table:
@@ -115,7 +120,7 @@ def _read_zip(path: Path, name: str, options: ReadOptions) -> Table:
             # A sheet's XML takes several times the bytes of the same cells in CSV.
             limits.TABLE_BYTES.check(sum(entry.file_size for entry in entries) / 4)
             return read_workbook(path, name, options)
-        members = {}
+        members: dict[str, zipfile.ZipInfo] = {}
         for suffixes in ((".shp", ".gpkg", ".fgb", ".geojson", ".kml"), (".csv", ".tsv"), (".txt", ".json")):
             members = members or {e.filename: e for e in entries if e.filename.lower().endswith(suffixes)}
         if not members:

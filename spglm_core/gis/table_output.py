@@ -17,7 +17,7 @@ from .atomic import atomic_output, check_output, require_room, write_failure
 from .axes import axis_pairs
 from .cells import parse_number
 from .layers import feature_count
-from .paths import PathLike
+from .paths import PathLike, plainly_named
 from .table import quoted
 from .workbooks import load_openpyxl
 
@@ -77,7 +77,8 @@ def write_table(
     with atomic_output(path, overwrite, inputs) as temporary:
         try:
             if suffix in _DRIVERS:
-                return _write_layer(table, temporary, suffix)
+                with plainly_named(temporary, writing=True) as plain:
+                    return _write_layer(table, plain, suffix)
             if suffix == ".xlsx":
                 _write_workbook(_flattened(table), temporary)
                 return ()

@@ -114,13 +114,23 @@ def _projected(shapes: list[Any], wkt: str | None, plane: Plane, name: str) -> l
 def _dissolved(originals: list[Any], projected: list[Any], wkt: str | None, plane: Plane) -> Any:
     if len(projected) == 1 and not hasattr(projected[0], "geoms"):
         return projected[0]
-    # Over the 180th meridian, longitudes jump, and a union of them would run round the globe.
-    wide = any(shape.bounds[2] - shape.bounds[0] > 180 for shape in originals)
-    if wkt is None or (wide and facts(wkt).geographic):
+    if wkt is not None and facts(wkt).geographic and _span(originals) > 180:
+        # Parts on either side of the 180th meridian must meet, and none may run round the globe.
+        originals = [_rebuilt(s, (_eastward(run) for run in _runs(s))) for s in originals]
+        wkt = wkt if _span(originals) <= 180 else None
+    if wkt is None:
         return unary_union(projected)
     merged = unary_union([shape if shape.is_valid else _repaired(shape) for shape in originals])
     (merged,) = _projected([merged], wkt, plane, "The layer")
     return merged if merged.is_valid else _repaired(merged)
+
+
+def _span(shapes: list[Any]) -> float:
+    return float(np.ptp([shape.bounds[::2] for shape in shapes]))
+
+
+def _eastward(degrees: Floats) -> Floats:
+    return np.column_stack([degrees[:, 0] % 360, degrees[:, 1]])
 
 
 def _runs(shape: Any) -> list[Floats]:

@@ -130,6 +130,21 @@ def test_dissolving_leaves_no_hairline_between_neighbours():
     assert (lake.geom_type, len(lake.interiors)) == ("Polygon", 0)
 
 
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [box(179.8, -17, 180, -16.8), box(-180, -17.1, -179.8, -16.9)],
+        [MultiPolygon([box(179.8, -17, 180, -16.8), box(-180, -17.1, -179.8, -16.9)])],
+        [box(179.8, -17, -179.8, -16.8)],
+    ],
+)
+def test_a_lagoon_across_the_180th_meridian_is_one_polygon(parts):
+    plane = choose_plane(np.array([[179.9, -17], [-179.9, -17]]), 4326)[0]
+    (lagoon,) = read_geometries(layer(parts, crs=4326), plane, dissolve=True).shapes
+    assert lagoon.geom_type == "Polygon"
+    assert lagoon.area == pytest.approx(0.4 * 106_540 * 0.2 * 110_670, rel=4e-3)  # metres in a degree at 17°
+
+
 def test_polygons_with_no_crs_are_placed_with_a_notice(notice):
     degrees = layer(layer([SQUARE]).to_crs(4326).geometry.tolist(), crs=None)
     for source in (degrees, layer([SQUARE], crs=None)):

@@ -29,7 +29,7 @@ def test_too_fine_a_grid_is_refused_with_a_size_that_works(cell_size):
 
 def test_too_many_vertices(monkeypatch):
     monkeypatch.setattr(limits, "SHORELINE_VERTICES", limits.Limit("vertices", 50, "Simplify."))
-    with pytest.raises(LimitError, match="vertices: 6., and the limit is 50"):
+    with pytest.raises(LimitError, match=r"vertices: 6\d, and the limit is 50"):
         read_geometries(Point(0, 0).buffer(1), LOCAL)
 
 

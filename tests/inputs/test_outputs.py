@@ -13,7 +13,10 @@ import pytest
 from spglm_core import write_table
 from spglm_core.errors import Cancelled, OutputError
 from spglm_core.gis.atomic import atomic_output, check_output
+from spglm_core.gis.geotiff import write_geotiff
+from spglm_core.gis.grid import Grid
 from spglm_core.gis.plane import choose_plane
+from spglm_core.gis.rasters import read_band
 from spglm_core.gis.sites import read_sites
 from spglm_core.gis.vectors import geo_frame
 from spglm_core.options.reading import ReadOptions
@@ -43,6 +46,19 @@ def test_a_result_reads_back_from_every_format(tmp_path, suffix):
     assert sites.table.to_dict("list") == {"site": ["Été", "B"], "mean": [0.25, -1e-7]}
     np.testing.assert_allclose(sites.xy, XY, atol=1e-4, rtol=0)
     assert all(name.startswith("relevé 1.") for name in contents(folder))
+
+
+@pytest.mark.parametrize("stem", ["a!b", "a#1", "50% [x]", "a;b,c", "it's", "a.zip b", "湖", "n" * 230])
+def test_odd_file_names(tmp_path, monkeypatch, stem):
+    monkeypatch.chdir(tmp_path)
+    for suffix in ("gpkg", "shp"):
+        write_table(results(), tmp_path / f"{stem}.{suffix}")
+        assert np.array_equal(read_sites(tmp_path / f"{stem}.{suffix}", ReadOptions()).xy, XY)
+    grid = Grid.covering((0, 0, 20, 20), 10, UTM)
+    with write_geotiff(tmp_path / f"{stem}.tif", grid, ["mean"]) as writer:
+        writer.write(grid.windows()[0], np.full((1, 2, 2), 7))
+    assert read_band(tmp_path / f"{stem}.tif")[0].sum() == 28
+    assert all(name.startswith(stem) for name in contents(tmp_path))
 
 
 def test_a_matrix_keeps_its_ids(tmp_path):

@@ -218,6 +218,16 @@ def test_a_cancel_while_finishing_leaves_nothing(tmp_path, each_library, cog, wh
     assert library().cache_size() == cache
 
 
+@pytest.mark.parametrize("cog", [False, True])
+def test_a_crs_that_geotiff_cannot_hold_is_kept_beside_it(tmp_path, each_library, cog):
+    grid = Grid(4, 4, (10, 0, 5, 0, -10, 5), as_wkt("+proj=ob_tran +o_proj=longlat +o_lat_p=40 +datum=WGS84"))
+    each_library()
+    with write_geotiff(tmp_path / "a.tif", grid, ["mean"], cog=cog) as writer:
+        writer.write(grid.windows()[0], np.ones((1, 4, 4)))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.tif", "a.tif.aux.xml"]
+    assert same_crs(Grid.like(tmp_path / "a.tif").wkt, grid.wkt)
+
+
 @pytest.mark.parametrize("size", [1, 3])
 def test_a_tiny_raster_of_nothing_but_land(tmp_path, each_library, size):
     each_library()
