@@ -10,7 +10,6 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 
-ESTIMATORS = ("classical", "robust", "relative")
 THIN_BIN_PAIRS = 30
 """The usual rule of thumb for the fewest pairs that a bin should hold."""
 
@@ -23,12 +22,6 @@ class EmpiricalVariogram:
     gamma: Floats
     pairs: Ints
     edges: Floats
-
-
-def default_edges(distances: Floats) -> Floats:
-    """Choose equal bins up to half the largest finite distance, from an (n, n) matrix."""
-    upper = distances[np.triu(np.ones(distances.shape, dtype=bool), 1)]
-    return edges_for(upper)
 
 
 def edges_for(distance: Floats, bins: int | None = None, cutoff: float | None = None) -> Floats:

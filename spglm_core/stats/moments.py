@@ -1,0 +1,116 @@
+"""The means, variances and covariances that a fit implies for responses, before any site is seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .places import Separations, Targets
+from .problem import Fit, Problem
+
+_TERMS = 24
+_SCORES = np.linspace(-8.0, 12.0, 101)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The moments at some places.
+
+    Two responses whose fields have the correlation r have the covariance sum_k a_k b_k r^k, where a and b are
+    their ``loadings`` on the Hermite polynomials (Mehler's formula). Linear models have one term.
+
+    Attributes
+    ----------
+    pearson_scale
+        What a residual is divided by to make it a Pearson residual.
+    field_sd
+        The standard deviation of the field, with its nugget.
+    """
+
+    problem: Problem
+    fit: Fit
+    targets: Targets
+    mean: Floats
+    variance: Floats
+    pearson_scale: Floats
+    loadings: Floats
+    field_sd: Floats
+
+    def covariance(self, first: Ints, second: Ints, distance: Floats) -> Floats:
+        """Return the covariance of pairs of different places, given their distances."""
+        at, apart = self.targets, np.isinf(distance)
+        east, north = (None, None) if at.xy is None else (at.xy[first] - at.xy[second]).T
+        pairs = Separations(
+            first.shape,
+            np.where(apart, 0.0, distance),
+            apart,
+            east,
+            north,
+            None if at.time is None else np.abs(at.time[first] - at.time[second]),
+            () if at.groups is None else tuple(codes[first] == codes[second] for codes in at.groups.T),
+            self.problem.places.weights,
+            None if at.rows is None else (at.rows[first], at.rows[second]),
+        )
+        shared = self.problem.covariance.between(pairs, self.fit.parameters)
+        correlation = shared / np.maximum(self.field_sd[first] * self.field_sd[second], 1e-300)
+        total = np.zeros(len(first))
+        for loading in self.loadings[::-1]:
+            total = (total + loading[first] * loading[second]) * correlation
+        return total
+
+
+def moments_of(problem: Problem, fit: Fit, targets: Targets) -> Moments:
+    """Work out the moments at targets that hold rows of the user's design."""
+    values, family = fit.parameters, problem.family.given(fit.parameters)
+    eta = targets.offset + targets.design @ fit.coefficients
+    own = problem.covariance.own_variance(problem.places, targets.rows, values) + values.get("nugget", 0.0)
+    sd = np.sqrt(own) * np.ones(len(eta))
+    if problem.options.method == "quasi-latent":
+        mean = family.link.inverse(eta)
+        variance = values["dispersion"] * mean + (mean * sd) ** 2
+        return Moments(problem, fit, targets, mean, variance, np.sqrt(variance), (mean * sd)[None], sd)
+    if fit.kind == "quasi" or family.name == "gaussian":
+        scale = np.sqrt(family.variance_function(eta) / targets.trials)
+        spread = scale * sd
+        return Moments(problem, fit, targets, family.link.inverse(eta), spread**2, scale, spread[None], sd)
+    weights = np.exp(-(_SCORES**2) / 2)
+    weights /= weights.sum()
+    field = eta + sd * _SCORES[:, None]
+    given = family.mean(field)
+    mean = weights @ given
+    extra = 1.0 if family.has_dispersion else values.get("dispersion", 1.0)
+    variance = weights @ (extra * family.variance(field, targets.trials) + (given - mean) ** 2)
+    hermite = [np.ones(len(_SCORES)), _SCORES]
+    for order in range(1, _TERMS):
+        hermite.append((_SCORES * hermite[-1] - order**0.5 * hermite[-2]) / (order + 1) ** 0.5)
+    loadings = np.array(hermite[1:]) * weights @ (given - mean)
+    return Moments(problem, fit, targets, mean, variance, np.sqrt(variance), loadings, sd)
+
+
+@dataclass(frozen=True, eq=False)
+class HurdleMoments:
+    """The moments of presence times an independent positive amount."""
+
+    presence: Moments
+    positive: Moments
+
+    @property
+    def mean(self) -> Floats:
+        return self.presence.mean * self.positive.mean
+
+    @property
+    def variance(self) -> Floats:
+        return self.presence.mean * (self.positive.variance + self.positive.mean**2) - self.mean**2
+
+    @property
+    def pearson_scale(self) -> Floats:
+        return np.sqrt(self.variance)
+
+    def covariance(self, first: Ints, second: Ints, distance: Floats) -> Floats:
+        presence, positive = (
+            part.covariance(first, second, distance) + part.mean[first] * part.mean[second]
+            for part in (self.presence, self.positive)
+        )
+        return presence * positive - self.mean[first] * self.mean[second]

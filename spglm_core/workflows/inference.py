@@ -1,0 +1,113 @@
+"""What a fit says about its terms: correlations, tests and information criteria."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..notices import Notice
+from ..options.inference import DegreesOptions
+from ..options.spec import refuse_unknown
+from ..stats.hypotheses import Estimates, column_space, f_tail
+from ..stats.problem import Fit, Problem
+from . import summary
+from .fitted import FittedModel
+
+
+def with_notices(table: pd.DataFrame, model: FittedModel, notices: Iterable[Notice] = ()) -> pd.DataFrame:
+    """Attach notices to a table, after those of the model that undermine any test."""
+    doubts = ("not-converged", "separation", "collinear", "quasi-not-iterated")
+    table.attrs["notices"] = (*(notice for notice in model.notices if notice.code in doubts), *notices)
+    return table
+
+
+def column_df(problem: Problem, fit: Fit) -> Floats:
+    """Return the denominator degrees of freedom for each column of the design.
+
+    A column that is constant within the groups of a random intercept is replicated only by those groups.
+    """
+    df = np.full(len(problem.names), float(fit.residual_df))
+    if problem.places.groups is None or not math.isfinite(fit.residual_df):
+        return df
+    for codes in problem.places.groups.T:
+        _, first, group = np.unique(codes, return_index=True, return_inverse=True)
+        means = problem.design[first]
+        between = np.all(problem.design == means[group], axis=0)
+        df[between] = np.minimum(df[between], max(len(first) - column_space(means[:, between]).shape[1], 1))
+    return df
+
+
+def coefficient_correlations(model: FittedModel) -> pd.DataFrame:
+    """Return the correlations of the coefficients' estimates; NaN for one that is fixed or collinear."""
+
+    covariance, names = (
+        block_diag(*(fit.coefficient_covariance for fit in model.fits)),
+        summary.coefficients(model).index,
+    )
+    error = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.nan))
+    return with_notices(pd.DataFrame(covariance / np.outer(error, error), names, list(names)), model)
+
+
+def anova(model: FittedModel, **options: Any) -> pd.DataFrame:
+    """Test each term by a Wald test of type II: after all other terms but the interactions that contain it.
+
+    The tests do not depend on the order of the terms or on reference levels. The option ``df`` replaces the
+    denominator degrees of freedom.
+
+    Returns
+    -------
+    DataFrame
+        By term: ``df``, ``chi_square``, ``f``, ``denominator_df`` (infinite where the chi-square itself is
+        used) and ``p_value``. A term that the others already span has ``df`` 0 and no test.
+    """
+    refuse_unknown(options, DegreesOptions)
+    given, rows = DegreesOptions.pick(options).df, {}
+    for part, fit in zip(model.parts, model.fits):
+        problem, terms, columns = part.problem, part.design.formula.terms, part.design.term_columns
+        free = np.array([name not in problem.known for name in problem.names], dtype=bool)
+        estimates = Estimates(problem.design * free, fit.coefficients * free, fit.coefficient_covariance)
+        available = column_df(problem, fit)
+        for term in terms:
+            own = list(columns[term.label])
+            above = [column for other in terms if other.contains(term) for column in columns[other.label]]
+            (both, both_df), (rest, rest_df) = (
+                estimates.wald_without(own + above),
+                estimates.wald_without(above),
+            )
+            df, denominator = both_df - rest_df, given or float(available[own].max(initial=1.0))
+            chi_square = max(both - rest, 0.0) if df else np.nan
+            f = chi_square / max(df, 1)
+            label = f"{part.name}:{term.label}" if len(model.parts) > 1 else term.label
+            rows[label] = (df, chi_square, f, denominator, float(f_tail(f, max(df, 1), denominator)))
+    names = ["df", "chi_square", "f", "denominator_df", "p_value"]
+    return with_notices(pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), names), model)
+
+
+def criteria(model: FittedModel) -> dict[str, float]:
+    """Return ``log_likelihood``, the number of estimated ``parameters``, ``aic`` and ``bic``.
+
+    For ``reml`` the coefficients are not counted, and n is the number of sites less that of coefficients.
+    Such criteria compare only fits with the same terms.
+    """
+    if model.log_likelihood is None:
+        raise InputError(
+            f"The method {model.options.method} has no likelihood, and so no AIC or BIC. Compare such fits "
+            "by cross-validation, or fit by ml."
+        )
+    restricted = model.options.method == "reml"
+    coefficients = sum(len(fit.estimates) for fit in model.fits)
+    count = sum(len(fit.estimated) for fit in model.fits) + (0 if restricted else coefficients)
+    size, deviance = max(len(model.observed) - restricted * coefficients, 1), -2 * model.log_likelihood
+    return {
+        "log_likelihood": model.log_likelihood,
+        "parameters": count,
+        "aic": deviance + 2 * count,
+        "bic": deviance + count * math.log(size),
+    }

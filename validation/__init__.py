@@ -1,0 +1,1 @@
+"""Reproduces the source papers and gstat through the public API."""
