@@ -31,11 +31,13 @@ _REFUSED = {
 
 
 def open_table(source: Any, options: ReadOptions) -> Table:
-    """Read a path, a DataFrame, a GeoDataFrame or a GeoSeries."""
+    """Read a path, a DataFrame, a GeoDataFrame or a GeoSeries. Messages call a frame by ``attrs["name"]``."""
+    label = source.attrs.get("name") if isinstance(source, (pd.Series, pd.DataFrame)) else None
     if isinstance(source, pd.Series) and hasattr(source, "crs"):
         source = source.to_frame("geometry").set_geometry("geometry")
     if isinstance(source, pd.DataFrame):
-        return table_of_frame(source, "the table", type(source).__name__)
+        name = f"'{label}'" if isinstance(label, str) else "the table"
+        return table_of_frame(source, name, type(source).__name__)
     if not isinstance(source, (str, os.PathLike)):
         raise InputError(f"Expected a path, a DataFrame or a GeoDataFrame, not a {type(source).__name__}.")
     file, layer = split_layer(source)

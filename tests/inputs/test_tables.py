@@ -297,6 +297,15 @@ def test_the_types_of_a_data_frame():
     assert sites.fingerprint != read_sites(frame.assign(x=[1, 2, 4]), ReadOptions()).fingerprint
 
 
+def test_messages_call_a_frame_by_its_name():
+    frame = pd.DataFrame({"x": [1], "y": [2]})
+    with pytest.raises(InputError, match=r"^The table has no column"):
+        read_sites(frame, ReadOptions(), ["n"])
+    frame.attrs["name"] = "Samples 2024"
+    with pytest.raises(InputError, match=r"^'Samples 2024' has no column"):
+        read_sites(frame, ReadOptions(), ["n"])
+
+
 def test_other_columns_are_carried_unharmed(tmp_path):
     (tmp_path / "a.csv").write_text("code;x;y;tp;n;d\n007;1;2;<0,1;3;1,5\n012;3;4;0,5;4;2,5\n")
     table = read_sites(tmp_path / "a.csv", ReadOptions(), ["N"], all_columns=True).table
