@@ -1,0 +1,51 @@
+"""The provider that lists the algorithms in the Processing Toolbox."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingProvider
+
+from ..core import icon, sg
+from . import mapping, modelling
+
+ALGORITHMS = (
+    mapping.Krige,
+    mapping.Surface,
+    mapping.Predict,
+    mapping.Assess,
+    modelling.Fit,
+    modelling.CrossValidate,
+    modelling.Compare,
+)
+
+
+class Provider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "spglm"
+
+    def name(self) -> str:
+        return "Spatial GLM"
+
+    def versionInfo(self) -> str:
+        return str(sg.__version__)
+
+    def icon(self) -> Any:
+        return icon()
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in ALGORITHMS:
+            self.addAlgorithm(algorithm())
+
+    # The library writes the results, whole or not at all, and so they are files in its formats.
+    def supportsNonFileBasedOutput(self) -> bool:
+        return False
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        return [("GTiff", "tif"), ("GTiff", "tiff")]
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["gpkg", "geojson", "shp", "fgb", "csv", "tsv", "xlsx"]

@@ -1,0 +1,64 @@
+"""Names that moved between QGIS 3.22 and 4. Each is looked for in its newest place first."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+from qgis import core
+from qgis.PyQt import QtGui, QtWidgets
+
+
+def _first(*places: str) -> Any:
+    for place in places:
+        found = functools.reduce(lambda owner, name: getattr(owner, name, None), place.split("."), core)  # type: ignore[arg-type, return-value]
+        if found is not None:
+            return found
+    raise ImportError(f"This version of QGIS has none of {', '.join(places)}.")
+
+
+def _source(name: str) -> Any:
+    return _first(f"Qgis.ProcessingSourceType.{name}", f"QgsProcessing.SourceType.Type{name}")
+
+
+def _number(name: str) -> Any:
+    return _first(f"Qgis.ProcessingNumberParameterType.{name}", f"QgsProcessingParameterNumber.Type.{name}")
+
+
+def _filter(name: str) -> Any:
+    return _first(f"Qgis.LayerFilter.{name}", f"QgsMapLayerProxyModel.Filter.{name}")
+
+
+def _geometry(name: str) -> Any:
+    return _first(f"Qgis.GeometryType.{name}", f"QgsWkbTypes.GeometryType.{name}Geometry")
+
+
+QAction = getattr(QtGui, "QAction", None) or QtWidgets.QAction
+
+ANY_TABLE, POLYGONS, LINES, RASTERS = map(_source, ("Vector", "VectorPolygon", "VectorLine", "Raster"))
+INTEGER, DOUBLE = _number("Integer"), _number("Double")
+POINT, LINE, POLYGON = map(_geometry, ("Point", "Line", "Polygon"))
+POINT_LAYERS, LINE_LAYERS, POLYGON_LAYERS = map(_filter, ("PointLayer", "LineLayer", "PolygonLayer"))
+TABLE_LAYERS, RASTER_LAYERS = _filter("NoGeometry"), _filter("RasterLayer")
+
+ADVANCED = _first(
+    "Qgis.ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.Flag.FlagAdvanced"
+)
+ANY_GEOMETRY = _first(
+    "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
+    "QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks",
+)
+WKT = _first("Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED")
+DISCRETE = _first("Qgis.ShaderInterpolationMethod.Discrete", "QgsColorRampShader.Type.Discrete")
+
+
+def parameter_as_strings(definition: Any, parameters: dict[str, Any], context: Any) -> list[str]:
+    """Evaluate a parameter that holds several field names."""
+    owner = core.QgsProcessingParameters
+    evaluate = getattr(owner, "parameterAsStrings", None) or owner.parameterAsFields
+    return list(evaluate(definition, parameters, context))
+
+
+def is_null(value: Any) -> bool:
+    """NULL is a QVariant on Qt 5, and None on Qt 6. An empty date is null too."""
+    return value is None or (hasattr(value, "isNull") and value.isNull())

@@ -1,0 +1,1 @@
+"""From QGIS layers to what the library reads, and from its results to styled layers."""

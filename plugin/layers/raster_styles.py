@@ -1,0 +1,116 @@
+"""How each band of a map is named and drawn."""
+
+from __future__ import annotations
+
+import array
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsColorRampLegendNodeSettings,
+    QgsColorRampShader,
+    QgsPalettedRasterRenderer,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from .. import compat
+from ..text import tr
+from . import classes
+
+_SAMPLE = 300  # cells along each side of the sample that sets the classes
+_THRESHOLD = re.compile(r"(p_mean|p)_(above|below)_(.+)")
+
+
+def title(band: str) -> str:
+    """The name of a band's layer."""
+    if chance := _THRESHOLD.fullmatch(band):
+        return {
+            ("p", "above"): tr("Chance that a sample is above {0}"),
+            ("p", "below"): tr("Chance that a sample is below {0}"),
+            ("p_mean", "above"): tr("Chance that the mean is above {0}"),
+            ("p_mean", "below"): tr("Chance that the mean is below {0}"),
+        }[chance[1], chance[2]].format(chance[3])
+    if band.startswith("class_"):
+        return tr("Pass or fail at {0}").format(band[6:])
+    if band.startswith("q_"):
+        return tr("Quantile {0}").format(band[2:])
+    return {
+        "mean": tr("Mean"),
+        "se": tr("Standard error of the mean"),
+        "lower": tr("Lower 95% limit of a sample"),
+        "upper": tr("Upper 95% limit of a sample"),
+        "mean_lower": tr("Lower 95% limit of the mean"),
+        "mean_upper": tr("Upper 95% limit of the mean"),
+        "extrapolation": tr("Extrapolation"),
+        "trend": tr("Trend"),
+        "spatial": tr("Spatial part"),
+        "distance_m": tr("Distance in metres"),
+    }.get(band, band)
+
+
+def style(layer: Any, number: int, band: str) -> None:
+    """Draw one band, counted from 1. Land is nodata, and so is transparent."""
+    if band.startswith("class_"):
+        verdicts = [
+            (classes.SKY, tr("Passes")),
+            (classes.YELLOW, tr("Uncertain")),
+            (classes.VERMILION, tr("Fails")),
+        ]
+        _paletted(layer, number, dict(enumerate(verdicts)))
+    elif band == "extrapolation":
+        veils = {
+            1: ("#66ffffff", tr("Covariate beyond those sampled")),
+            2: ("#80909090", tr("Far from every site")),
+            3: ("#b3d9d9d9", tr("Both")),
+        }
+        _paletted(layer, number, veils)
+    elif band.startswith("p_"):
+        edges = [0.1, 0.25, 0.5, 0.75, 0.9]
+        ends = [0, *edges, 1]
+        words = [f"{low:g} \u2013 {high:g}" for low, high in zip(ends, ends[1:])]
+        _classed(layer, number, list(zip([*edges, 1.0], classes.colours(classes.CHANCES, 6), words)), 0)
+    else:
+        _amounts(layer, number, band)
+
+
+def _amounts(layer: Any, number: int, band: str) -> None:
+    values = _sample(layer, number)
+    edges = classes.breaks(values)
+    ramp: Sequence[str] = classes.ERRORS if band == "se" else classes.AMOUNTS
+    if band == "spatial" and edges:
+        sizes = [size for size in classes.breaks([abs(value) for value in values])[::2] if size > 0]
+        edges, ramp = sorted({*sizes, *(-size for size in sizes)}) or edges, classes.DEPARTURES
+    words = classes.labels(edges) if edges else [classes.number(values[0]) if values else tr("All cells")]
+    items = list(zip([*edges, math.inf], classes.colours(ramp, len(words)), words))
+    _classed(layer, number, items, min(values, default=0), max(values, default=1))
+
+
+def _sample(layer: Any, number: int) -> list[float]:
+    size = min(layer.width(), _SAMPLE), min(layer.height(), _SAMPLE)
+    block = layer.dataProvider().block(number, layer.extent(), *size)
+    values = array.array({4: "f", 8: "d"}[block.dataTypeSize()], bytes(block.data()))
+    return [value for value in values if math.isfinite(value)]
+
+
+def _classed(layer: Any, number: int, items: list[Any], low: float, high: float = 1) -> None:
+    ramp = QgsColorRampShader(low, high, None, compat.DISCRETE)
+    ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*item) for item in items])
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setUseContinuousLegend(False)
+    ramp.setLegendSettings(legend)
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), number)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    renderer.setShader(shader)
+    layer.setRenderer(renderer)
+
+
+def _paletted(layer: Any, number: int, entries: dict[int, tuple[str, str]]) -> None:
+    kinds = [QgsPalettedRasterRenderer.Class(code, QColor(c), words) for code, (c, words) in entries.items()]
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), number, kinds))

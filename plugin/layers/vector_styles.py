@@ -1,0 +1,117 @@
+"""How points, lines and polygons of results are drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsExpression,
+    QgsFillSymbol,
+    QgsGraduatedSymbolRenderer,
+    QgsLineSymbol,
+    QgsMarkerSymbol,
+    QgsPalLayerSettings,
+    QgsRendererCategory,
+    QgsRendererRange,
+    QgsSingleSymbolRenderer,
+    QgsTextFormat,
+    QgsVectorLayerSimpleLabeling,
+)
+from qgis.PyQt.QtGui import QColor
+
+from .. import compat
+from ..text import tr
+from . import classes
+
+
+def symbol(layer: Any, colour: Any, size: float = 2.6) -> Any:
+    """A plain symbol for the layer's kind of geometry."""
+    name = QColor(colour).name()
+    if layer.geometryType() == compat.POINT:
+        return QgsMarkerSymbol.createSimple({"color": name, "outline_color": "#232323", "size": str(size)})
+    if layer.geometryType() == compat.LINE:
+        return QgsLineSymbol.createSimple({"color": name, "width": "0.4"})
+    return QgsFillSymbol.createSimple({"color": name, "outline_color": "#555555", "outline_width": "0.15"})
+
+
+def single(layer: Any, colour: str, size: float = 2.6) -> None:
+    """Draw every feature alike."""
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol(layer, colour, size)))
+
+
+def graduated(layer: Any, field: str, ramp: Sequence[str] = classes.AMOUNTS) -> None:
+    """Colour features by an amount."""
+    found = layer.uniqueValues(layer.fields().lookupField(field), 20_000)
+    values = [float(value) for value in found if not compat.is_null(value)]
+    edges = classes.breaks(values)
+    if not edges:
+        single(layer, ramp[len(ramp) // 2])
+        return
+    ends, words = [-1e300, *edges, 1e300], classes.labels(edges)
+    ranges = [
+        QgsRendererRange(low, high, symbol(layer, colour), text)
+        for low, high, colour, text in zip(ends, ends[1:], classes.colours(ramp, len(words)), words)
+    ]
+    layer.setRenderer(QgsGraduatedSymbolRenderer(QgsExpression.quotedColumnRef(field), ranges))
+
+
+def categorized(
+    layer: Any, expression: str, kinds: Sequence[tuple[Any, str, str]], size: float = 2.6
+) -> None:
+    """Colour features by a value. Each kind is a value, its colour and its label."""
+    found = [QgsRendererCategory(value, symbol(layer, colour, size), text) for value, colour, text in kinds]
+    layer.setRenderer(QgsCategorizedSymbolRenderer(expression, found))
+
+
+def labelled(layer: Any, field: str) -> None:
+    """Write a field beside each feature."""
+    text = QgsTextFormat()
+    text.setSize(9)
+    halo = text.buffer()
+    halo.setEnabled(True)
+    text.setBuffer(halo)
+    settings = QgsPalLayerSettings()
+    settings.fieldName, settings.dist = field, 1.5
+    settings.setFormat(text)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+    layer.setLabelsEnabled(True)
+
+
+def predictions(layer: Any) -> None:
+    """Sites or zones by their mean."""
+    graduated(layer, "mean")
+
+
+def verdicts(layer: Any) -> None:
+    """Test sites by how they compare with the reference condition."""
+    kinds = [
+        ("low", classes.BLUE, tr("Lower than expected")),
+        ("as expected", "#ffffff", tr("As expected")),
+        ("high", classes.VERMILION, tr("Higher than expected")),
+    ]
+    categorized(layer, "verdict", kinds)
+
+
+def left_out(layer: Any) -> None:
+    """Cross-validated sites by whether their limits held them."""
+    kinds = [
+        (-1, classes.BLUE, tr("Below the 95% limits")),
+        (0, "#ffffff", tr("Within the limits")),
+        (1, classes.VERMILION, tr("Above the 95% limits")),
+    ]
+    categorized(
+        layer, "if(lower(to_string(\"covered\")) IN ('true', '1'), 0, if(\"error\" > 0, 1, -1))", kinds
+    )
+
+
+def routes(layer: Any) -> None:
+    """Routes by how far they go out of their way."""
+    graduated(layer, "detour_ratio")
+
+
+def suggestions(layer: Any) -> None:
+    """New sites with their order."""
+    single(layer, classes.ORANGE, 3.4)
+    labelled(layer, "rank")
