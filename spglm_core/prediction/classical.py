@@ -73,6 +73,22 @@ def _by_paths(distance: Floats) -> Separations:
     return Separations(distance.shape, np.where(apart, 0.0, distance), apart)
 
 
+def _within_blocks(points: Floats, paths: Floats) -> Separations:
+    """Bound the paths between a block's points from below, which errs towards a larger kriging variance.
+
+    A path is no shorter than the straight line, nor than the difference of its ends' paths to any site.
+    """
+    distance = np.asarray(_between(points, points).distance)
+    with np.errstate(invalid="ignore"):
+        split = np.flatnonzero(
+            (np.ptp(paths, axis=1) > distance.max(axis=(1, 2))[:, None] * (1 + 1e-9)).any(axis=1)
+        )
+        for point in range(points.shape[1] if len(split) else 0):
+            gaps = np.fmax.reduce(np.abs(paths[split] - paths[split, point, None]), axis=2)
+            distance[split, point] = np.fmax(distance[split, point], gaps)
+    return _by_paths(distance)
+
+
 class ClassicalPredictor:
     """Kriges the residuals of a Gaussian fit, and corrects its trend from the sites that it uses."""
 
@@ -95,12 +111,6 @@ class ClassicalPredictor:
     @cached_property
     def _tree(self) -> cKDTree:
         return cKDTree(self._metric.coordinates(self._metric.sites))
-
-    def _coordinates(self, points: Floats) -> Floats:
-        """Raw paths have no coordinates, and within one block are taken to be straight."""
-        if self._metric.dimension is None:
-            return points
-        return self._metric.coordinates(points.reshape(-1, 2)).reshape(*points.shape[:2], -1)
 
     def predict(self, targets: Targets) -> Predictive:
         targets, variant = self._fit.reduce_targets(targets), self._variant
@@ -142,14 +152,16 @@ class ClassicalPredictor:
     ) -> tuple[Floats, Floats, Floats]:
         centres = np.asarray(targets.xy)
         points, weights = block.around(centres) if block else (centres[:, None], np.ones((len(centres), 1)))
-        located = self._coordinates(points)
-        within = np.einsum("ij,ijk,ik->i", weights, self._covariance(_between(located, located)), weights)
         chosen, nearest = self._neighbours(centres, own)
         if self._metric.dimension is None:
             paths = self._metric.to_targets(points.reshape(-1, 2)).reshape(*weights.shape, -1)
+            inner = _within_blocks(points, paths)
             pairs = _by_paths(paths if chosen is None else np.take_along_axis(paths, chosen[:, None], axis=2))
         else:
+            located = self._metric.coordinates(points.reshape(-1, 2)).reshape(*weights.shape, -1)
+            inner = _between(located, located)
             pairs = _between(located, self._tree.data[None] if chosen is None else self._tree.data[chosen])
+        within = np.einsum("ij,ijk,ik->i", weights, self._covariance(inner), weights)
         shared = np.einsum("ij,ijk->ik", weights, self._covariance(pairs))
         if chosen is None:
             precision, solved = self._system

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..arrays import Bools, Floats
+from .problem import Fit, Problem
 
 _RANK_TOLERANCE = 1e-9
 
@@ -81,6 +82,22 @@ class Estimates:
         rest = column_space(np.delete(self.design, list(columns), axis=1))
         added = np.linalg.svd(whole.T @ rest)[0][:, rest.shape[1] :] if rest.size else np.eye(whole.shape[1])
         return self.wald((whole @ added).T @ self.design)[0], added.shape[1]
+
+
+def column_df(problem: Problem, fit: Fit) -> Floats:
+    """Return the denominator degrees of freedom for each column of the design.
+
+    A column that is constant within the groups of a random intercept is replicated only by those groups.
+    """
+    df = np.full(len(problem.names), float(fit.residual_df))
+    if problem.places.groups is None or not math.isfinite(fit.residual_df):
+        return df
+    for codes in problem.places.groups.T:
+        _, first, group = np.unique(codes, return_index=True, return_inverse=True)
+        means = problem.design[first]
+        between = np.all(problem.design == means[group], axis=0)
+        df[between] = np.minimum(df[between], max(len(first) - column_space(means[:, between]).shape[1], 1))
+    return df
 
 
 def f_tail(statistic: Floats | float, df: Floats | float, denominator_df: float) -> Floats:

@@ -1,4 +1,4 @@
-"""The means, variances and covariances that a fit implies for responses, before any site is seen."""
+"""The means, variances and covariances that a fit implies for responses about its trend."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .hypotheses import spans
 from .places import Separations, Targets
+from .precision import factorise
 from .problem import Fit, Problem
 
 _TERMS = 24
@@ -27,6 +29,8 @@ class Moments:
         What a residual is divided by to make it a Pearson residual.
     field_sd
         The standard deviation of the field, with its nugget.
+    common
+        The part of the field's variance that the estimated intercept has taken up, and that is left out.
     """
 
     problem: Problem
@@ -37,6 +41,7 @@ class Moments:
     pearson_scale: Floats
     loadings: Floats
     field_sd: Floats
+    common: float = 0.0
 
     def covariance(self, first: Ints, second: Ints, distance: Floats) -> Floats:
         """Return the covariance of pairs of different places, given their distances."""
@@ -53,12 +58,28 @@ class Moments:
             self.problem.places.weights,
             None if at.rows is None else (at.rows[first], at.rows[second]),
         )
-        shared = self.problem.covariance.between(pairs, self.fit.parameters)
+        shared = self.problem.covariance.between(pairs, self.fit.parameters) - self.common
         correlation = shared / np.maximum(self.field_sd[first] * self.field_sd[second], 1e-300)
         total = np.zeros(len(first))
         for loading in self.loadings[::-1]:
             total = (total + loading[first] * loading[second]) * correlation
         return total
+
+
+def _common_variance(problem: Problem, fit: Fit) -> float:
+    """Return 1 / (1' C^-1 1), the variance of the field's least-squares mean over the sites.
+
+    A field of long range is mostly one level that all sites share, and the intercept absorbs it. Counting it
+    as variation would multiply a log-linear mean by exp(variance / 2), far above anything observed.
+    """
+    if not problem.covariance.sills or not spans(problem.design @ fit.basis, np.ones((len(problem), 1))):
+        return 0.0
+    metric = problem.places.metric
+    order = np.arange(len(problem)) if metric is None else np.lexsort(metric.sites.T)
+    matrix = problem.covariance.among(problem.places.subset(order[:: 1 + len(order) // 1500]), fit.parameters)
+    if not matrix.any():
+        return 0.0
+    return float(1 / factorise(matrix, 1e-6 * matrix.max()).solve(np.ones(len(matrix))).sum())
 
 
 def moments_of(problem: Problem, fit: Fit, targets: Targets) -> Moments:
@@ -75,6 +96,8 @@ def moments_of(problem: Problem, fit: Fit, targets: Targets) -> Moments:
         scale = np.sqrt(family.variance_function(eta) / targets.trials)
         spread = scale * sd
         return Moments(problem, fit, targets, family.link.inverse(eta), spread**2, scale, spread[None], sd)
+    common = _common_variance(problem, fit)
+    sd = np.sqrt(np.maximum(sd**2 - common, 0.0))
     weights = np.exp(-(_SCORES**2) / 2)
     weights /= weights.sum()
     field = eta + sd * _SCORES[:, None]
@@ -86,7 +109,7 @@ def moments_of(problem: Problem, fit: Fit, targets: Targets) -> Moments:
     for order in range(1, _TERMS):
         hermite.append((_SCORES * hermite[-1] - order**0.5 * hermite[-2]) / (order + 1) ** 0.5)
     loadings = np.array(hermite[1:]) * weights @ (given - mean)
-    return Moments(problem, fit, targets, mean, variance, np.sqrt(variance), loadings, sd)
+    return Moments(problem, fit, targets, mean, variance, np.sqrt(variance), loadings, sd, common)
 
 
 @dataclass(frozen=True, eq=False)

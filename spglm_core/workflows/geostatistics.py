@@ -201,6 +201,7 @@ def _with_variogram(trend: _State, metric: Metric, keywords: Mapping[str, Any]) 
     if metric.name == "path":
         check_paths(survey, problem, fit)
     parts = (replace(part, problem=problem),)
+    options = replace(options, method="quasi")  # the covariance comes from the variogram, not a likelihood
     return replace(trend, options=options, metric=metric, parts=parts, fits=(fit,), remarks=remarks), found
 
 
@@ -248,9 +249,15 @@ def krige(formula: str, data: Any, *, progress: ProgressLike = None, **options: 
         remarks += (
             Notice("distance-embedded", f"Water distance is taken from an embedding of the lake: {reason}."),
         )
+    name, source = (
+        _kind(parsed, how, state.variant),
+        f"the {how.neighbours} nearest" if how.neighbours else "all",
+    )
+    support = f", for squares of side {how.block:g}" if how.block else ""
+    remarks += (Notice("kriging-kind", f"This is {name} kriging from {source} sites{support}."),)
     figures, warnings = check_calibration(replace(state, variant=replace(state.variant, block=None)))
     state = replace(
         state, distance=DistanceChoice(kind, reason), remarks=remarks + warnings, calibration=figures
     )
     share.update(1)
-    return Kriging(_kind(parsed, how, state.variant), found, state)
+    return Kriging(name, found, state)

@@ -10,13 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from ..arrays import Floats
 from ..errors import InputError
 from ..notices import Notice
 from ..options.inference import DegreesOptions
 from ..options.spec import refuse_unknown
-from ..stats.hypotheses import Estimates, column_space, f_tail
-from ..stats.problem import Fit, Problem
+from ..stats.hypotheses import Estimates, column_df, f_tail
 from . import summary
 from .fitted import FittedModel
 
@@ -26,22 +24,6 @@ def with_notices(table: pd.DataFrame, model: FittedModel, notices: Iterable[Noti
     doubts = ("not-converged", "separation", "collinear", "quasi-not-iterated")
     table.attrs["notices"] = (*(notice for notice in model.notices if notice.code in doubts), *notices)
     return table
-
-
-def column_df(problem: Problem, fit: Fit) -> Floats:
-    """Return the denominator degrees of freedom for each column of the design.
-
-    A column that is constant within the groups of a random intercept is replicated only by those groups.
-    """
-    df = np.full(len(problem.names), float(fit.residual_df))
-    if problem.places.groups is None or not math.isfinite(fit.residual_df):
-        return df
-    for codes in problem.places.groups.T:
-        _, first, group = np.unique(codes, return_index=True, return_inverse=True)
-        means = problem.design[first]
-        between = np.all(problem.design == means[group], axis=0)
-        df[between] = np.minimum(df[between], max(len(first) - column_space(means[:, between]).shape[1], 1))
-    return df
 
 
 def coefficient_correlations(model: FittedModel) -> pd.DataFrame:

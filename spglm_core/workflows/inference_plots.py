@@ -54,8 +54,8 @@ def plot_variogram(ax: Any, table: pd.DataFrame, curve: Curve, label: str, unit:
             facecolors=[colour if pairs >= THIN_BIN_PAIRS else "white" for pairs in bins["pairs"]],
             edgecolors=colour,
             zorder=3,
-            label="Observed" if azimuth < 0 else f"Azimuth {azimuth:g}°",
         )
+        ax.plot([], [], "o", color=colour, label="Observed" if azimuth < 0 else f"Azimuth {azimuth:g}°")
         if curve.values and (curve.covariance.anisotropic or not order):
             line = colour if curve.covariance.anisotropic or single else "black"
             name = None if order else f"Fitted {curve.covariance.model} curve"
@@ -78,11 +78,11 @@ def plot_profile(ax: Any, table: pd.DataFrame, parameter: str, estimate: float, 
     """Draw a profile likelihood, with the line that gives its 95% limits."""
     ax, values, heights = _axes(ax), table["value"], table["log_likelihood"]
     ax.plot(values, heights, ".-", color=_COLOURS[0])
-    ax.axvline(estimate, color="black", lw=0.8, label=f"Estimate {estimate:.4g}")
+    ax.axvline(estimate, color="black", lw=0.8, label=f"Estimate {float(f'{estimate:.4g}'):,.10g}")
     ax.axhline(heights.max() - drop, color=_COLOURS[1], ls="--", label="95% limits")
     if values.min() > 0 and values.max() > 20 * values.min():
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.xaxis.set_major_locator(LogLocator(subs=(1,) if values.max() > 300 * values.min() else (1, 3)))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_ylim(max(heights.min(), heights.max() - 15) - drop / 4, heights.max() + drop / 4)
@@ -121,7 +121,7 @@ def plot_diagnostics(
         panels[2].set_aspect("equal", adjustable="datalim")
         panels[2].set_axis_off()
         figure.colorbar(dots, ax=panels[2], label="Quantile residual", shrink=0.8)
-        variogram(panels[3])
+        variogram(panels[3]).set(title="", ylabel="Semivariance of Pearson residuals")
     return figure
 
 

@@ -15,10 +15,10 @@ from ..errors import InputError, LimitError, did_you_mean, listing
 from ..notices import Notice
 from ..options.inference import MeansOptions, PairwiseOptions
 from ..options.spec import Option, refuse_unknown
-from ..stats.hypotheses import Estimates, f_tail, holm, range_quantile, range_tail, t_quantile
+from ..stats.hypotheses import Estimates, column_df, f_tail, holm, range_quantile, range_tail, t_quantile
 from ..stats.levels import level_codes, level_label, sorted_levels
 from .fitted import FittedModel
-from .inference import column_df, with_notices
+from .inference import with_notices
 
 _MOST_GRID_VALUES = 20_000_000
 _MOST_COMPARED = 100

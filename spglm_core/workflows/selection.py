@@ -59,7 +59,9 @@ class _Search:
             )
             try:
                 found = self.refit(terms, self.method, self.progress.part(*done))
-                problem = "" if found.converged else "It did not converge."
+                # A quasi fit that falls back on the sandwich covariance still has valid Wald tests.
+                usable = found.converged or "quasi-not-iterated" in [notice.code for notice in found.notices]
+                problem = "" if usable else "It did not converge."
             except FitError as error:
                 problem = str(error)
             self.fits[terms] = None if problem else found

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
+from shapely.geometry import box
 from support import spglm
 
 import spglm_core as sg
@@ -71,8 +72,6 @@ def test_a_level_that_no_neighbour_has_keeps_its_overall_effect(simulate):
 
 
 def test_block_mean_averages_its_points_in_the_water(simulate):
-    from shapely.geometry import box
-
     sites, centre = simulate(4, 50), pd.DataFrame({"x": [990.0], "y": [500.0]})
     options = {"water": box(-1, -1, 1001, 1001), "distance": "path"}
     block = krige("z", sites, block=80, block_rule="grid", **options).predict(centre)
@@ -82,6 +81,22 @@ def test_block_mean_averages_its_points_in_the_water(simulate):
     single = krige("z", sites, **options).predict(points)
     assert block["mean"][0] == pytest.approx(single["mean"].mean())
     assert block["se"][0] < single["se"].min()
+
+
+def test_variance_of_a_block_across_a_spit(simulate, split_lake):
+    sites = simulate(4, 50)
+    points = pd.DataFrame(
+        [(x, y) for x in (470.0, 490, 510, 530) for y in (270.0, 290, 310, 330)], columns=["x", "y"]
+    )
+    paths = sg.distances(
+        pd.concat([points, sites[["x", "y"]]]), crs="local", water=split_lake
+    ).matrix.to_numpy()
+    field = np.exp(-paths / 150)
+    shared = field[:16, 16:].mean(axis=0)
+    exact = field[:16, :16].mean() - shared @ np.linalg.solve(field[16:, 16:] + 0.2 * np.eye(50), shared)
+    kriging = krige("z", sites, mean=5, block=80, block_rule="grid", water=split_lake)
+    found = kriging.predict(pd.DataFrame({"x": [499.8], "y": [300.0]}))["kriging_variance"][0]
+    assert found == pytest.approx(exact, rel=0.02)
 
 
 def test_indicator_is_the_kriged_indicator_kept_between_0_and_1(simulate):

@@ -103,7 +103,7 @@ def test_100_000_sites_need_no_square_matrix():
 
 @pytest.mark.parametrize("method", ["reml", "quasi-latent"])
 def test_expected_semivariance_is_the_lognormal_closed_form(simulate, method):
-    sites, fix = simulate(8), {"partial_sill": 0.5, "nugget": 0.2, "range": 150}
+    sites, fix = simulate(8), {"partial_sill": 0.5, "nugget": 0.2, "range": 150, "Intercept": 1}
     model = sg.fit("count ~ 1", sites, crs="local", family="poisson", method=method, fix=fix)
     distance, mu = pdist(sites[["x", "y"]]), np.exp(model.coefficients["estimate"].iloc[0])
     own, shared = 0.7, 0.5 * np.exp(-distance / 150)
@@ -114,6 +114,15 @@ def test_expected_semivariance_is_the_lognormal_closed_form(simulate, method):
     np.testing.assert_allclose(
         model.variogram(residuals="raw", bin_edges=EDGES).table["expected"], expected, rtol=1e-6
     )
+
+
+def test_a_level_that_all_sites_share_does_not_inflate_the_trend(simulate):
+    sites = simulate(8)
+    model = sg.fit(
+        "count ~ depth", sites, crs="local", family="poisson", method="reml", fix={"range": 100_000}
+    )
+    assert model.parameters["partial_sill"] > 10
+    assert model.diagnostics().table["trend"].mean() == pytest.approx(sites["count"].mean(), rel=0.5)
 
 
 def test_expected_semivariance_of_a_hurdle_equals_a_simulation():
