@@ -31,8 +31,8 @@ def spacing_for(shape: Any, count: float) -> float:
 def pieces_of(shape: Any, size: float) -> tuple[Floats, Floats]:
     """Return a point inside each piece of a valid polygon, and the piece's exact area.
 
-    The grid starts at the polygon's south-west corner. Blocks of cells are halved until they are wholly inside
-    or hold one cell, so the work follows the outline and not the bounding box.
+    The grid starts at the polygon's south-west corner. Blocks of cells are halved until they are wholly
+    inside or hold one cell, so the work follows the outline and not the bounding box.
     """
     west, south, east, north = shape.bounds
     across, up = (max(math.ceil(side / size - _ROUND_OFF), 1) for side in (east - west, north - south))

@@ -1,0 +1,21 @@
+"""``spglm demo``."""
+
+from __future__ import annotations
+
+import click
+
+from ..console import print_warnings, progress_bar
+from ..flags import overwrite_flag
+
+
+@click.command("demo")
+@click.argument("folder", metavar="OUT_DIR")
+@overwrite_flag
+def command(folder: str, overwrite: bool) -> None:
+    """Run the whole job on a simulated survey of Georgian Bay."""
+    from ...workflows.demo import demo
+
+    with progress_bar() as progress:
+        result = demo(folder, overwrite=overwrite, progress=progress)
+    click.echo(result.summary())
+    print_warnings(result.notices)

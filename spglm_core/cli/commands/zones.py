@@ -1,0 +1,55 @@
+"""``spglm zones``."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import click
+
+from ...errors import InputError
+from ...options.jobs import groups_of
+from ...options.mapping import ThresholdOptions
+from ..console import print_warnings, progress_bar
+from ..flags import flags_of, overwrite_flag
+from ..layers import check_layer, layer_flag, write_layer
+from ..results import open_model
+
+_MOST_SHOWN = 30
+
+
+@click.command("zones")
+@click.argument("model_file", metavar="MODEL")
+@click.argument("polygons")
+@layer_flag
+@click.option("--areas", metavar="FILE", help="Also write the candidate remediation areas within the zones.")
+@flags_of(*groups_of("zones"))
+@overwrite_flag
+def command(
+    model_file: str, polygons: str, out: str, areas: str | None, overwrite: bool, **options: Any
+) -> None:
+    """Estimate the mean, the total and the area beyond a threshold in each polygon."""
+    from ...workflows.wording import table_text, zone_table
+
+    if areas and os.path.realpath(areas) == os.path.realpath(out):
+        raise InputError("--out and --areas need different files.")
+    with progress_bar() as progress:
+        model = open_model(model_file, progress=progress)
+        for path in filter(None, (out, areas)):
+            check_layer(model, path, overwrite, {**options, "polygons": polygons})
+        if areas:
+            shared = {option.name for group in groups_of("areas") for option in group.describe()} & set(
+                options
+            )
+            candidates = model.areas(
+                clip=polygons, progress=progress, **{name: options[name] for name in shared}
+            )
+        zones = model.zones(polygons, progress=progress, **options)
+    if len(zones) <= _MOST_SHOWN:
+        click.echo(
+            table_text(zone_table(zones, ThresholdOptions.pick(options), options["sample_area"] is not None))
+        )
+    print_warnings(model.notices)
+    write_layer(zones, out, overwrite, "zone")
+    if areas:
+        write_layer(candidates, areas, overwrite, "candidate area")
