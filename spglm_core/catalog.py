@@ -88,5 +88,6 @@ QUASI_METHODS = ("quasi", "quasi-latent")
 PREDICTORS = {
     "latent": Entry("prediction.predictors:LatentPredictor", "A Gaussian field on the link scale"),
     "quasi": Entry("prediction.predictors:QuasiPredictor", "Correlated residuals on the response scale"),
+    "pseudo": Entry("prediction.pseudo:PseudoPredictor", "A latent field, with extra dispersion"),
     "posterior": Entry("prediction.posterior:PosteriorPredictor", "Draws from a posterior"),
 }

@@ -45,7 +45,7 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
             "term."
         )
         notices.append(Notice("separation", message, warning=True))
-    fit = METHODS[str(problem.options.method)].load()(replace(reduced, nudge=nudge), progress)
+    fit = METHODS[str(problem.options.method)].load()(replace(reduced, nudge=nudge, basis=basis), progress)
     if fit.log_likelihood is not None and problem.options.method == "reml":
         # The restricted likelihood depends on the scale of the design, and is reported for the user's.
         fit = replace(fit, log_likelihood=fit.log_likelihood - log_volume)

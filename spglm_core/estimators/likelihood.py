@@ -85,6 +85,10 @@ def _maximise(problem: Problem, restricted: bool, progress: Progress) -> Fit:
             if order == len(starts) - 1 and not peaks:
                 raise
     best = max(peaks, key=lambda peak: peak.height)
+    flat = problem.covariance.as_nugget(best.values, space.names)
+    if flat and (problem.covariance.practical_range(best.values) or 0.0) < 2 * problem.places.extent[0]:
+        without = Peak(flat, likelihood(flat, ()), best.converged)
+        best = without if without.height >= best.height - 1e-4 else best
     values, at = {name: float(best.values[name]) for name in (*space.names, *space.held)}, best.evaluation
     return Fit(
         "latent",

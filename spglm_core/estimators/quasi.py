@@ -101,8 +101,15 @@ class _Quasi:
         space = self.dependence.space(1.0, held)
         points = self.dependence.points(residuals / np.sqrt(residuals @ residuals / self.df), signal)
         self._last = self.dependence.by_variogram(points, space, None if afresh else self._last)
-        self.bounds.update(space.bounds_reached(self._last))
-        return self._filled(self._last, total)
+        values = self._last
+        flat = self.covariance.as_nugget(values, space.names)
+        if (
+            flat
+            and points.criterion(self.covariance, flat) <= points.criterion(self.covariance, values) + 1e-3
+        ):
+            values = flat
+        self.bounds.update(space.bounds_reached(values))
+        return self._filled(values, total)
 
     def weighting(self, values: Values) -> Weighting:
         problem, family = self.problem, self.problem.family.given(values)
@@ -275,8 +282,9 @@ def _without_feedback(model: _Quasi, plain: Scored) -> Fit:
     fit = model.finish(values, replace(plain, residuals=residuals, precision=precision, converged=False))
     spread = problem.covariance.among(problem.places, fit.parameters) + np.diag(fit.noise)
     message = (
-        "The coefficients and the correlation did not settle on each other. The coefficients are those of "
-        "the non-spatial fit, with standard errors that allow for the correlation of its residuals."
+        "The estimating equations found no solution, as can happen when the correlation is strong. The "
+        "coefficients are those of the non-spatial fit, with standard errors that allow for the "
+        "correlation of its residuals."
     )
     notice = Notice("quasi-not-iterated", message, warning=True)
     return replace(fit, estimate_covariance=influence.T @ spread @ influence, notices=(notice,))

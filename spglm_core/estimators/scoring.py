@@ -75,7 +75,7 @@ def score(
         change = design @ step
         converged = bool(np.abs(change).max() <= 1e-9 * (np.ptp(eta) + np.abs(eta).max() * 1e-3) + 1e-11)
         found = Scored(estimates, covariance, eta, residuals, precision, converged)
-        if converged:
+        if converged or (np.abs(change).max() > 1e6 and family.link.name not in ("identity", "inverse")):
             break
         if previous is not None and (turn := step - previous) @ turn > 0:
             relaxation = float(np.clip(-relaxation * (previous @ turn) / (turn @ turn), 0.02, 1.0))

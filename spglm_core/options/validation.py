@@ -44,7 +44,7 @@ class ValidationOptions(Options):
 
 @dataclass(frozen=True)
 class CandidateOptions(Options):
-    """The models to compare. Each is tried with no spatial term, with straight-line and with water distance."""
+    """The models to compare. Each is tried without a spatial term and with each kind of distance."""
 
     families: tuple[str, ...] = option(
         (), "A family to try. Those that suit the data if none is given.", "texts", flag="try_family"

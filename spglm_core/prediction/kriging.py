@@ -36,11 +36,14 @@ class Kriged:
         The error variance of trend plus field, without the nugget.
     nearest
         The distance to the nearest site; infinite in a water without sites, and NaN where it is not known.
+    gap
+        g, one row for each target: how the error of the coefficients enters. Leave-one-out has none.
     """
 
     field: Floats
     variance: Floats
     nearest: Floats
+    gap: Floats | None = None
 
 
 class Kriging:
@@ -79,7 +82,7 @@ class Kriging:
         own = self._covariance.own_variance(self._places, targets.rows, values)
         variance = without_round_off(own - explained, own)
         return Kriged(
-            field, variance + np.einsum("ij,ij->i", gap @ self._fit.estimate_covariance, gap), nearest
+            field, variance + np.einsum("ij,ij->i", gap @ self._fit.estimate_covariance, gap), nearest, gap
         )
 
     @property

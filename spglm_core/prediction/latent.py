@@ -171,10 +171,15 @@ class Latent(Predictive):
     def for_map(self) -> Latent:
         return replace(self, tabulated=len(self) > 0 and bool(np.all(self.trials == self.trials[0])))
 
-    def _at(self, link: Floats, log_sd: Floats) -> Latent:
+    def _at(self, link: Floats, *shape: Floats) -> Latent:
         """The same family at nodes of a table."""
         trials = np.full(len(link), self.trials[0])
-        return Latent(link, link, self.family, link, np.exp(2 * log_sd), 0.0, trials)
+        return Latent(link, link, self.family, link, np.exp(2 * shape[0]), 0.0, trials)
+
+    @property
+    def _shape(self) -> tuple[Floats, ...]:
+        """The axes of a table besides the centre. The first is the log of the standard deviation."""
+        return (self._log_sd,)
 
     @property
     def _log_sd(self) -> Floats:
@@ -189,20 +194,19 @@ class Latent(Predictive):
             return np.full(len(self), float(most[0]))
         centre, width = (float(value[0]) for value in one._transition(inside))
 
-        def probit(score: Floats, log_sd: Floats) -> Floats:
-            nodes = self._at(centre + score * np.hypot(width, np.exp(log_sd)), log_sd)
+        def probit(score: Floats, *shape: Floats) -> Floats:
+            nodes = self._at(centre + score * np.hypot(width, np.exp(shape[0])), *shape)
             return special.ndtri(np.clip(nodes.cdf(y), 1e-12, 1 - 1e-12))
 
         score = np.clip((self.link - centre) / np.hypot(width, np.exp(self._log_sd)), -100, 100)
-        return special.ndtr(
-            interpolated(probit, ("cdf", self.family, self.trials[0], float(y)), score, self._log_sd)
-        )
+        key = ("cdf", type(self), self.family, self.trials[0], float(y))
+        return special.ndtr(interpolated(probit, key, score, *self._shape))
 
     def quantile(self, level: Floats | float) -> Floats:
         if not (self.tabulated and len(self)):
             return super().quantile(level)
-        axes = [np.clip(self.link, -100, 100), self._log_sd]
-        key: tuple[object, ...] = ("quantile", self.family, self.trials[0])
+        axes = [np.clip(self.link, -100, 100), *self._shape]
+        key: tuple[object, ...] = ("quantile", type(self), self.family, self.trials[0])
         if np.ndim(level):
             axes.append(np.clip(special.ndtri(level), -5, 5))
         else:
@@ -210,9 +214,9 @@ class Latent(Predictive):
         # A Tweedie's quantile reaches zero, where its logarithm could not be interpolated.
         atom = self.family.name == "tweedie"
 
-        def root(link: Floats, log_sd: Floats, score: Floats | None = None) -> Floats:
-            nodes = self._at(link, log_sd)
-            levels = np.full(len(link), level) if score is None else special.ndtr(score)
+        def root(link: Floats, *rest: Floats) -> Floats:
+            nodes = self._at(link, *(rest[:-1] if np.ndim(level) else rest))
+            levels = special.ndtr(rest[-1]) if np.ndim(level) else np.full(len(link), level)
             return np.arcsinh(nodes.quantile(levels) / np.exp(link)) if atom else nodes._root(levels)
 
         found = interpolated(root, key, *axes)

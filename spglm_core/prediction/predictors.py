@@ -50,6 +50,14 @@ class LatentPredictor:
         targets = self.fit.reduce_targets(targets)
         return self.distribution(targets, self.kriging.at(targets, targets.design))
 
+    def kriged(self, targets: Targets) -> Kriged:
+        """The field at targets that hold rows of the user's design."""
+        return self.kriging.at(targets, targets.design @ self.fit.basis)
+
+    def given(self, targets: Targets, kriged: Kriged) -> Predictive:
+        """The distribution at such targets, given the field there."""
+        return self.distribution(self.fit.reduce_targets(targets), kriged)
+
     def leave_one_out(self) -> Predictive:
         return self.distribution(self.problem.as_targets(), self.kriging.leave_one_out())
 
@@ -104,16 +112,19 @@ class QuasiPredictor:
         return eta, self._deviation(eta - effort, float(self.problem.trials.mean())) * np.exp(effort)
 
     def predict(self, targets: Targets) -> Predictive:
+        return self.given(targets, self.kriged(targets))
+
+    def kriged(self, targets: Targets) -> Kriged:
         eta, deviation = self._trend(targets)
         design = (
             targets.design @ self.fit.basis * np.nan_to_num(self.family.link.slope(eta) / deviation)[:, None]
         )
-        return self._distribution(targets, self.kriging.at(targets, design))
+        return self.kriging.at(targets, design)
 
     def leave_one_out(self) -> Predictive:
-        return self._distribution(self._sites, self.kriging.leave_one_out())
+        return self.given(self._sites, self.kriging.leave_one_out())
 
-    def _distribution(self, targets: Targets, kriged: Kriged) -> Predictive:
+    def given(self, targets: Targets, kriged: Kriged) -> Predictive:
         (eta, deviation), values = self._trend(targets), self.fit.parameters
         trend = self.family.link.inverse(eta)
         noise = values.get("nugget", 0.0) * self._deviation(eta, targets.trials) ** 2

@@ -189,6 +189,16 @@ class Covariance:
             spread /= np.linalg.norm(spread, axis=1, keepdims=True)
         return (spread @ spread.T)[pairs.rows]
 
+    def as_nugget(self, values: Values, estimated: tuple[str, ...]) -> Values | None:
+        """The values with a single field's variance moved to the nugget, if both are estimated.
+
+        A field whose range is shorter than any gap between sites cannot be told from the nugget. Where this
+        fits as well, it is the one to report.
+        """
+        if len(self.correlations) != 1 or not {"partial_sill", "nugget"} <= set(estimated):
+            return None
+        return {**values, "partial_sill": 0.0, "nugget": values["nugget"] + values["partial_sill"]}
+
     def tidy(self, values: Values, estimated: tuple[str, ...]) -> Values:
         """The same covariance with the angle in [0, 180) and, where it is free, along the longer axis."""
         if not self.anisotropic:

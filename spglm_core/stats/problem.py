@@ -31,6 +31,8 @@ class Problem:
         The coefficients that are not estimated.
     nudge
         Added to ``y`` in the estimating equations, to keep coefficients finite under separation.
+    basis
+        In the problem that an estimator sees, what the user's design was multiplied by: see `Fit`.
     """
 
     y: Floats
@@ -45,6 +47,7 @@ class Problem:
     held: Values = field(default_factory=dict)
     known: Values = field(default_factory=dict)
     nudge: Floats | None = None
+    basis: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.y)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Bools, Floats
 from ..errors import InputError, did_you_mean, listing
+from ..gis.misplacement import likely_cause
 from ..gis.rasters import RasterSampler
 from ..notices import Notice
 from ..options.mapping import CovariateOptions
@@ -202,6 +203,12 @@ class CovariateSource:
             share = f"{count:,} of {total:,} {noun} ({count / max(total, 1):.1%})"
             if count and kind == "gap":
                 advice = f"To fill them from nearby cells, set {setting('fill_distance')}."
+                if count > total / 2:
+                    sampler = self._samplers[name]
+                    advice = (
+                        likely_cause(self._model.survey.sites, sampler.grid.bounds, sampler.crs).strip()
+                        or advice
+                    )
                 message = (
                     f"The raster of '{name}' has no value at {share}, so they have no prediction. {advice}"
                 )

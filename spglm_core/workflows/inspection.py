@@ -17,6 +17,7 @@ from ..gis.sites import Sites, locate, sites_of
 from ..gis.sources import is_raster, open_table
 from ..gis.survey import ColumnFacts, survey_bands, survey_columns
 from ..gis.table import Table
+from ..gis.vectors import geo_frame
 from ..notices import Notice
 from ..options.reading import ReadOptions
 from ..options.spec import refuse_unknown
@@ -52,6 +53,8 @@ class Inspection:
         With a shoreline: row, id and distance_m to the water of each site on land, the furthest first.
     notices
         What was assumed, and what would stop a fit.
+    sites
+        A GeoDataFrame of the row and id of each site, where the data put it.
     """
 
     format: str
@@ -71,10 +74,12 @@ class Inspection:
     repeats: int | None = None
     on_land: pd.DataFrame | None = None
     notices: tuple[Notice, ...] = ()
+    sites: Any = dataclasses.field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values, with tables as lists of rows."""
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        del values["sites"]
         for name, value in values.items():
             if isinstance(value, pd.DataFrame):
                 values[name] = value.astype(object).where(value.notna(), None).to_dict("records")
@@ -152,6 +157,7 @@ def inspect(data: Any, *, progress: ProgressLike = None, **options: Any) -> Insp
             bounds=(*xy.min(axis=0).tolist(), *xy.max(axis=0).tolist()),
             projection=sites.plane.description,
             positions=len(xy),
+            sites=geo_frame(pd.DataFrame({"row": sites.table.index, "id": sites.ids}), sites.xy, sites.plane),
             repeats=int(pd.DataFrame(xy).duplicated().sum()),
         )
         if water.water is not None or water.land is not None:

@@ -74,7 +74,15 @@ def check_paths(survey: Survey, problem: Problem, fit: Fit) -> None:
     probes = survey.lake.probes(metric.sites)
     places, nothing = Places(len(problem), metric), np.zeros(len(probes))
     to_probes = places.to(Targets(probes, nothing, nothing, nothing))
+    smooth = not set(field.model.split("+")) <= {"exponential", "spherical"}
     longest: Values = {name: ends[1] for name, ends in fit.intervals.items() if name.startswith("range")}
+    if survey.water.distance == "auto":
+        # Just below the range at which the probes fail, a stray cell of a map can. This was seen only with
+        # correlation functions that are smooth at the origin, so those must keep well below it.
+        ranges = (name for name in fit.parameters if name.startswith("range"))
+        longest = {
+            name: max(2 * fit.parameters[name], longest.get(name, 0.0)) for name in ranges if smooth
+        } or longest
     for values in (fit.parameters, {**fit.parameters, **longest})[: 1 + bool(longest)]:
         if not (sill := field.shared_variance(values)):
             continue

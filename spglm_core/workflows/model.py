@@ -14,6 +14,7 @@ from ..options.model import ModelOptions
 from ..options.spec import refuse_unknown
 from ..progress import Progress, ProgressLike
 from . import (
+    candidate_areas,
     covariates,
     diagnostics,
     inference,
@@ -21,10 +22,15 @@ from . import (
     model_file,
     predicting,
     profiles,
+    report,
+    simulation,
+    study,
+    suggestion,
     summary,
     surfaces,
     validation,
     variography,
+    zones,
 )
 from .fitted import FittedModel
 from .fitting import fit_survey
@@ -110,6 +116,11 @@ class Model:
     cv = _method(validation.cv)
     surface = _method(surfaces.surface)
     surface_size = _method(surfaces.surface_size)
+    zones = _method(zones.zones)
+    areas = _method(candidate_areas.areas)
+    suggest = _method(suggestion.suggest)
+    simulate = _method(simulation.simulate)
+    simulation_study = _method(study.simulation_study)
     variogram = _method(variography.model_variogram)
     diagnostics = _method(diagnostics.diagnostics)
     profile = _method(profiles.profile)
@@ -119,6 +130,7 @@ class Model:
     marginal_means = _method(means.marginal_means)
     pairwise = _method(means.pairwise)
     contrast = _method(means.contrast)
+    report = _method(report.report)
     save = _method(model_file.save)
 
     def part(self, name: str) -> Model:

@@ -52,11 +52,9 @@ class Outcomes:
         return tuple(names)
 
     def values(self, model: FittedModel, located: Located, predictive: Predictive) -> list[Floats]:
-        """One array for each name. Counts what was clipped or far from the sites in ``located``."""
-        far = _nearest(model, located, predictive) > model.reach
-        located.tally["far", ""], located.tally["clipped", ""] = int(far.sum()), int(predictive.clipped.sum())
+        """One array for each name."""
         limits = [predictive.quantile(0.025), predictive.quantile(0.975)]
-        found = [predictive.mean, predictive.se, *limits, located.beyond + 2.0 * far]
+        found = [predictive.mean, predictive.se, *limits, extrapolation(model, located, predictive)]
         for threshold in self.judging.thresholds:
             observation, mean = failing(predictive, threshold, self.judging.direction)
             sure = self.judging.confidence
@@ -67,6 +65,16 @@ class Outcomes:
         if self.extras.parts:
             found += [predictive.trend, predictive.mean - predictive.trend]
         return found
+
+
+def extrapolation(model: FittedModel, located: Located, predictive: Predictive) -> Floats:
+    """1 where a covariate is outside its sampled range, plus 2 where no site is within reach.
+
+    What was far from the sites, or clipped, is counted in the tally of ``located``.
+    """
+    far = _nearest(model, located, predictive) > model.reach
+    located.tally["far", ""], located.tally["clipped", ""] = int(far.sum()), int(predictive.clipped.sum())
+    return located.beyond + 2.0 * far
 
 
 def _nearest(model: FittedModel, located: Located, predictive: Predictive) -> Floats:
@@ -83,7 +91,7 @@ def outcome_notices(model: FittedModel, tally: Counter[tuple[str, str]], noun: s
     if clipped := tally["clipped", ""]:
         message = (
             f"At {clipped:,} of {total:,} {noun} the kriged mean fell outside the range of the response, "
-            "and was set to its edge. The quasi methods krige on the response scale, which allows this."
+            "and was set to its edge. Kriging on the response scale allows this."
         )
         found.append(Notice("mean-clipped", message, warning=clipped > 0.1 * total))
     if far := tally["far", ""]:

@@ -73,22 +73,25 @@ def parts_of(
     survey: Survey, designs: Sequence[Design], options: ModelOptions, metric: Metric | None
 ) -> tuple[Part, ...]:
     """Build the problems. In a hurdle the presence part comes first."""
+    if options.priors and options.method != "mcmc":
+        raise InputError("priors belong to the method mcmc.")
     y, trials = response_of(designs[0], survey.sites.table, options)
     if len(designs) == 1:
         return (_part("", survey, designs[0], options, metric, (y, trials)),)
     if options.method in QUASI_METHODS:
         raise InputError("The quasi methods have no hurdle form. Use reml or ml, or the family tweedie.")
-    for name in options.fix:
-        if not name.startswith((f"{PRESENCE}:", f"{POSITIVE}:")):
+    for name in (*options.fix, *options.priors):
+        if not str(name).startswith((f"{PRESENCE}:", f"{POSITIVE}:")):
             raise InputError(
-                f"In a hurdle model, say which part to fix: {PRESENCE}:{name} or {POSITIVE}:{name}."
+                f"In a hurdle model, say which part is meant: {PRESENCE}:{name} or {POSITIVE}:{name}."
             )
 
     def own(name: str, **changes: object) -> ModelOptions:
-        fix = {
-            key[len(name) + 1 :]: value for key, value in options.fix.items() if key.startswith(f"{name}:")
-        }
-        return replace(options, fix=fix, presence_formula=None, **changes)  # type: ignore[arg-type]
+        fix, priors = (
+            {key[len(name) + 1 :]: value for key, value in pairs.items() if key.startswith(f"{name}:")}
+            for pairs in (options.fix, options.priors)
+        )
+        return replace(options, fix=fix, priors=priors, presence_formula=None, **changes)  # type: ignore[arg-type]
 
     chance = own(PRESENCE, family="binomial", link=None, nugget=False)
     presence = _part(PRESENCE, survey, designs[1], chance, metric, ((y > 0).astype(float), trials))
@@ -180,7 +183,7 @@ def _covariance(
         hidden = (
             family.has_dispersion
             or (family.name == "binomial" and trials.max() == 1)
-            or options.method == "pql"
+            or (options.method == "pql" and family.name in ("poisson", "binomial"))
         )
         nugget = spatial and (options.dependence != "moments" if quasi else not hidden)
     groups = tuple(":".join(group) for group in formula.groups)

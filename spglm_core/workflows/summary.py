@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from ..gis.vectors import geo_frame
+from ..stats.hypotheses import column_df
 from ..stats.problem import Fit
 from .fitted import FittedModel
 from .parts import Part
@@ -28,13 +29,15 @@ def coefficients(model: FittedModel) -> pd.DataFrame:
     tables = []
     for part, fit in zip(model.parts, model.fits):
         estimate, error = fit.coefficients, np.sqrt(np.abs(fit.coefficient_covariance.diagonal()))
-        law = stats.t(fit.residual_df) if np.isfinite(fit.residual_df) else stats.norm()
-        statistic, margin = estimate / np.where(error > 0, error, np.nan), law.ppf(0.975) * error
+        df = np.minimum(column_df(part.problem, fit), 1e12)
+        statistic, margin = estimate / np.where(error > 0, error, np.nan), special.stdtrit(df, 0.975) * error
         table = pd.DataFrame(
             {"estimate": estimate, "std_error": error, "statistic": statistic}, part.problem.names
         )
         table = table.assign(
-            p_value=2 * law.sf(np.abs(statistic)), lower=estimate - margin, upper=estimate + margin
+            p_value=2 * special.stdtr(df, -np.abs(statistic)),
+            lower=estimate - margin,
+            upper=estimate + margin,
         )
         for name in set(table.index) & set(fit.intervals):
             table.loc[name, ["lower", "upper"]] = fit.intervals[name]
