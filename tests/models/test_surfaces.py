@@ -1,4 +1,4 @@
-"""Maps: every band equals the prediction at the cell's centre, on the grid and the area that were asked for."""
+"""Maps: every band equals the prediction at the cell centre, on the grid and area that were asked for."""
 
 import json
 import tracemalloc

@@ -1,0 +1,28 @@
+"""Turns a skip into a failure where its reason matches the pattern in SPGLM_REQUIRE."""
+
+import os
+import re
+
+import pytest
+
+
+def _required(report):
+    pattern = os.environ.get("SPGLM_REQUIRE")
+    if (
+        pattern
+        and report.skipped
+        and isinstance(report.longrepr, tuple)
+        and re.search(pattern, report.longrepr[2])
+    ):
+        report.outcome, report.longrepr = "failed", f"This may not be skipped here. {report.longrepr[2]}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _required((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _required((yield))
