@@ -16,13 +16,13 @@ from ..arrays import Floats, Ints
 from ..progress import Progress
 
 _LANDMARK_STEPS = 150
-_NODE_STEPS = 25
+_NODE_STEPS = 40
 _STIFFNESS = 0.3  # of a mesh edge, against the pull of one landmark a spacing away
-_SOFT = 0.5
+_SOFT = 0.3  # landmark spacings
 
 
 def _weights(distance: Floats) -> Floats:
-    """About 1 / d^3, levelling off within a landmark spacing so that no landmark makes a dimple."""
+    """About 1 / d^3, levelling off close by so that no landmark makes a dimple."""
     square = distance * distance + _SOFT**2
     return 1 / (square * np.sqrt(square))
 

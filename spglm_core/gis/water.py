@@ -169,7 +169,7 @@ class _Reader:
             cut, ring = _clipped_frame(
                 self.plane.unproject(vertices, crs), joined, self.plane.unproject(xy, crs)
             )
-            frames.append((cut, Polygon(self.plane.project(ring, crs))))
+            frames.append((cut, Polygon(self.plane.project(ring, crs)) if cut else Polygon()))
         cut, frame = max(frames, key=lambda found: found[0])
         if cut and frame.is_valid:
             frame = frame.buffer(-2 * _ON_EDGE * _extent(land), join_style=2)

@@ -33,8 +33,6 @@ from ..options.water import DistanceOptions, DistanceRasterOptions, WaterOptions
 from ..progress import Progress, ProgressLike
 from .waters import open_lake, place_sites
 
-ROUTES = limits.Limit("routes", 500_000, "Name the sites to start from, with sources (--source).")
-
 
 @dataclass(frozen=True, eq=False)
 class Distances:
@@ -95,7 +93,7 @@ class Distances:
         if self.distance == "embedded":
             raise InputError(f"An embedding has no routes. Set {setting('distance', 'path')}.")
         places, xy, matrix = self._places(sources), self._sites.xy, self.matrix.to_numpy()
-        ROUTES.check(len(places) * (len(xy) - (len(places) + 1) / 2))
+        limits.ROUTES.check(len(places) * (len(xy) - (len(places) + 1) / 2))
         waiting, pairs, lines = np.ones(len(xy), dtype=bool), [], []
         for start in Progress.of(progress).part(0, 1, "Tracing routes").over(places):
             waiting[start] = False
@@ -218,9 +216,6 @@ def distances(points: Any, *, progress: ProgressLike = None, **options: Any) -> 
         metric.among_sites(), index=pd.Index(sites.ids, name=reading.id or "id"), columns=sites.ids
     )
     notices = (*sites.notices, *notices)
-    if apart := int(np.isinf(matrix.to_numpy()).sum()) // 2:
-        text = f"{apart:,} pairs of sites are in separate waters, so their distance is infinite."
-        notices += (Notice("pairs-unconnected", text),)
     report.update(1)
     inputs = (points, reading.stations, water.water, water.land, water.barriers)
     return Distances(matrix, metric.name, notices, sites, lake, metric, inputs)

@@ -8,6 +8,7 @@ import threading
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Bools, Floats, Ints
 from ..distance.lake import Lake
 from ..distance.outline import Outline
@@ -16,17 +17,11 @@ from ..errors import InputError, listing
 from ..gis.misplacement import likely_cause
 from ..gis.sites import Sites
 from ..gis.water import read_water
-from ..limits import Limit
 from ..notices import Notice
 from ..options.reading import setting
 from ..options.water import WaterOptions
 from ..progress import SILENT, Progress
 
-ROUTED_VERTICES = Limit(
-    "vertices in the simplified shoreline",
-    200_000,
-    f"Set a larger {setting('shore_tolerance')}, remove the smallest islands, or clip to the study area.",
-)
 # By default a shoreline of many vertices is cut down to enough. One with fewer is simplified only if a
 # slight tolerance halves it, as it does a smoothed curve, whose thin triangles would make the graph slow.
 _FEW_VERTICES, _ENOUGH_VERTICES, _MANY_VERTICES = 2_000, 20_000, 40_000
@@ -65,7 +60,7 @@ def open_lake(
         outline, remarks = _simplify(outline, tolerance, progress.part(0.5, 1, "Simplifying the shoreline"))
         known = Lake(outline, options.routing_cell_size), remarks
     if routed:
-        ROUTED_VERTICES.check(len(known[0].outline.vertices))
+        limits.ROUTED_VERTICES.check(len(known[0].outline.vertices))
     with _lock:
         while _kept and (len(_kept) > 7 or sum(lake.nbytes for lake, _ in _kept.values()) > _KEPT_BYTES):
             del _kept[next(iter(_kept))]
@@ -109,6 +104,24 @@ def _snap_distance(lake: Lake, options: WaterOptions) -> float:
 
 def place_sites(lake: Lake, sites: Sites, options: WaterOptions) -> Sites:
     """Move sites that are a little inland to the nearest water. Drop those further in, or refuse them."""
+    sites = _afloat(lake, sites, options)
+    if lake.waters == 1 or options.distance == "euclidean":
+        return sites
+    water = lake.water_of(sites.xy)
+    counts = np.bincount(water)
+    others = np.flatnonzero(water != counts.argmax())
+    if not len(others):
+        return sites
+    text = (
+        f"The sites lie in {np.count_nonzero(counts)} separate waters, which are infinitely far apart and so "
+        f"uncorrelated. Outside the one with most sites: {listing(_name(sites, place) for place in others)}. "
+        "If they should be joined, look for a gap in the water layer."
+    )
+    notice = Notice("waters-separate", text, rows=tuple(sites.table.index[others].tolist()))
+    return dataclasses.replace(sites, notices=(*sites.notices, notice))
+
+
+def _afloat(lake: Lake, sites: Sites, options: WaterOptions) -> Sites:
     ashore = np.flatnonzero(~lake.contains(sites.xy))
     if not len(ashore):
         return sites

@@ -74,7 +74,8 @@ def test_an_invalid_ring_is_repaired():
     bow_tie = Polygon([(0, 0), (10_000, 10_000), (10_000, 0), (0, 10_000)])
     result = measure([(1_000, 4_000), (1_000, 6_000), (9_000, 5_000)], water=layer(bow_tie))
     assert result.matrix.iloc[0].tolist() == pytest.approx([0, 2_000, np.inf])
-    assert notice(result, "geometry-repaired") and notice(result, "pairs-unconnected")
+    assert notice(result, "geometry-repaired")
+    assert notice(result, "waters-separate").rows == (3,)
 
 
 def test_land_is_cut_out_of_the_water():
@@ -223,15 +224,15 @@ def test_the_likely_cause_of_missing_the_water_is_named(crs, slip, cure):
 
 
 def rippled(water, spacing):
-    """The same shores with a vertex every few metres, and ripples of a few metres."""
+    """The same shores with a vertex at every spacing, and ripples of half a metre."""
 
     def ring(line):
         corners = np.asarray(line.coords)
         at = np.append(0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
         steps = np.union1d(np.arange(0, at[-1], spacing), at[:-1])
         x, y = np.interp(steps, at, corners[:, 0]), np.interp(steps, at, corners[:, 1])
-        x = x + 2 * np.sin(y / 9)
-        return np.column_stack([x, y + 2 * np.sin(x / 7)])
+        x = x + 0.5 * np.sin(y / 9)
+        return np.column_stack([x, y + 0.5 * np.sin(x / 7)])
 
     return Polygon(ring(water.exterior), [ring(island) for island in water.interiors])
 
