@@ -1,0 +1,146 @@
+"""Posterior predictions: kriging from draws of the field, at each of several sets of parameters.
+
+Given the parameters, the coefficients and the field at the sites, the field at a target is normal. The
+posterior is the mixture of those normals, and its first three moments at each target are carried on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import ModelFileError
+from ..stats.parameters import Values
+from ..stats.places import Separations, Targets
+from ..stats.precision import Precision
+from ..stats.problem import Fit, Problem
+from .kriging import Kriged, without_round_off
+from .latent import Latent
+from .predictive import Predictive
+from .predictors import LatentPredictor
+from .skewed import Skewed, within_reach
+
+# A share of the variance that is added to the diagonal, so that repeated positions can be factorised.
+JITTER = 1e-8
+# Pairs of a target and a site: many at once suit path distances, and few the processor's cache.
+_MEASURED_PAIRS, _CHUNK_PAIRS = 4_000_000, 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Component:
+    """One set of parameters. ``estimates`` and ``weights`` have a row for each draw of the field."""
+
+    values: Values
+    estimates: Floats
+    weights: Floats
+    precision: Precision | None
+
+
+def _support(problem: Problem, fit: Fit) -> tuple[Floats, Floats, Floats]:
+    """The parameters, coefficients and kriging weights of the fit's support points, checked."""
+
+    def damaged(finding: str) -> ModelFileError:
+        return ModelFileError(f"The model's posterior draws are damaged: {finding}. Fit the model again.")
+
+    names = ("support_parameters", "support_estimates", "support_weights")
+    if not set(names) <= set(fit.arrays) or not set(fit.estimated) <= set(fit.parameters):
+        raise damaged("some are missing")
+    parameters, estimates, weights = (fit.arrays[name] for name in names)
+    lead = weights.shape[:2]
+    shapes = (*lead[:1], len(fit.estimated)), (*lead, len(fit.estimates)), (*lead, len(problem))
+    if weights.ndim != 3 or not weights.size or (parameters.shape, estimates.shape, weights.shape) != shapes:
+        raise damaged("their shapes do not match the sites and the parameters")
+    if not all(np.all(np.abs(array) < 1e200) for array in (parameters, estimates, weights)):
+        raise damaged("some are not finite")
+    for name, column in zip(fit.estimated, parameters.T):
+        if name not in ("rho", "angle") and column.min() <= 0:
+            raise damaged(f"{name} has an impossible value")
+    return parameters, estimates, weights
+
+
+class PosteriorPredictor(LatentPredictor):
+    """Predicts from the draws. The inherited kriging is a working Gaussian model at the medians."""
+
+    def __init__(self, problem: Problem, fit: Fit) -> None:
+        self._support = _support(problem, fit)
+        if "nugget" in fit.estimated:
+            # The variance of a new observation takes the nugget's mean, which is above its median.
+            nugget = float(self._support[0][:, fit.estimated.index("nugget")].mean())
+            fit = replace(fit, parameters={**fit.parameters, "nugget": nugget})
+        super().__init__(problem, fit)
+
+    @cached_property
+    def _components(self) -> list[_Component]:
+        covariance, found = self.problem.covariance, []
+        for parameters, estimates, weights in zip(*self._support):
+            values, precision = (
+                {**self.fit.parameters, **dict(zip(self.fit.estimated, parameters.tolist()))},
+                None,
+            )
+            if covariance.shared_variance(values):
+                matrix = covariance.among(self.problem.places, values)
+                precision = Precision(matrix, JITTER * matrix.diagonal())
+            found.append(_Component(values, estimates, weights, precision))
+        return found
+
+    def predict(self, targets: Targets) -> Predictive:
+        reduced, covariance = self.fit.reduce_targets(targets), self.problem.covariance
+        moments, nearest = np.zeros((3, len(targets))), np.full(len(targets), np.nan)
+        for chunk, pairs in self._separations(reduced):
+            moments[:, chunk] = self._moments(reduced.take(chunk), pairs)
+            if pairs is not None:
+                nearest[chunk] = covariance.nearest(pairs, self.fit.parameters)
+        found = self.distribution(reduced, Kriged(moments[0], moments[1], nearest))
+        if isinstance(found, Skewed):
+            return replace(found, third_moment=within_reach(moments[2], moments[1]))
+        return found
+
+    def distribution(self, targets: Targets, kriged: Kriged) -> Predictive:
+        found = super().distribution(targets, kriged)
+        if isinstance(found, Latent):
+            return Skewed(**vars(found), third_moment=np.zeros(len(found)))
+        return found
+
+    def _separations(self, targets: Targets) -> Iterator[tuple[slice, Separations | None]]:
+        places, shared = self.problem.places, bool(self.problem.covariance.sills)
+        size = max(_CHUNK_PAIRS // places.count, 256)
+        stride = size * max(_MEASURED_PAIRS // (size * places.count), 1)
+        for first in range(0, len(targets), stride):
+            block = targets.take(slice(first, first + stride))
+            pairs = places.to(block) if shared else None
+            for start in range(0, len(block), size):
+                rows = slice(start, min(start + size, len(block)))
+                yield slice(first + start, first + rows.stop), pairs and _rows(pairs, rows)
+
+    def _moments(self, targets: Targets, pairs: Separations | None) -> Floats:
+        """The mean of the field, about the trend of the mean coefficients, and its central moments."""
+        covariance, found = self.problem.covariance, []
+        for component in self._components:
+            draws = (component.estimates - self.fit.estimates) @ targets.design.T
+            variance = np.zeros(len(targets))
+            if pairs is not None and component.precision is not None:
+                shared = covariance.between(pairs, component.values)
+                own = covariance.own_variance(self.problem.places, targets.rows, component.values)
+                draws += component.weights @ shared.T
+                variance = without_round_off(own - component.precision.quadratic(shared), own)
+            mean = draws.mean(axis=0)
+            draws -= mean
+            squares = draws * draws
+            third = np.einsum("ij,ij->j", squares, draws) / len(draws)
+            found.append((mean, variance + squares.sum(axis=0) / max(len(draws) - 1, 1), third))
+        means, variances, thirds = np.moveaxis(np.array(found), 1, 0)
+        gaps = means - means.mean(axis=0)
+        return np.mean([means, variances + gaps**2, thirds + gaps * (3 * variances + gaps**2)], axis=1)
+
+
+def _rows(pairs: Separations, rows: slice) -> Separations:
+    """The pairs of some of the targets."""
+    arrays = (pairs.distance, pairs.apart, pairs.east, pairs.north, pairs.lag)
+    distance, apart, east, north, lag = (None if array is None else array[rows] for array in arrays)
+    same, ends = tuple(one[rows] for one in pairs.same), pairs.rows and (pairs.rows[0][rows], pairs.rows[1])
+    shape = (rows.stop - rows.start, pairs.shape[1])
+    return Separations(shape, distance, apart, east, north, lag, same, pairs.weights, ends)
