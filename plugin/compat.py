@@ -35,7 +35,8 @@ def _geometry(name: str) -> Any:
 
 QAction = getattr(QtGui, "QAction", None) or QtWidgets.QAction
 
-ANY_TABLE, POLYGONS, LINES, RASTERS = map(_source, ("Vector", "VectorPolygon", "VectorLine", "Raster"))
+ANY_TABLE, RASTERS = _source("Vector"), _source("Raster")
+POINTS, LINES, POLYGONS = map(_source, ("VectorPoint", "VectorLine", "VectorPolygon"))
 INTEGER, DOUBLE = _number("Integer"), _number("Double")
 POINT, LINE, POLYGON = map(_geometry, ("Point", "Line", "Polygon"))
 POINT_LAYERS, LINE_LAYERS, POLYGON_LAYERS = map(_filter, ("PointLayer", "LineLayer", "PolygonLayer"))

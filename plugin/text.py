@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import re
+from typing import Any
 
 from qgis.PyQt.QtCore import QCoreApplication
 
@@ -29,6 +30,12 @@ def english_label(option: str) -> str:
     words = [word.upper() if word in ("crs", "cog", "id") else word for word in option.split("_")]
     text = " ".join(words)
     return text[0].upper() + text[1:]
+
+
+def option_label(option: Any) -> str:
+    """The label of an option, with its unit."""
+    in_metres = option.kind == "number" and re.search("(?<!square )metres", option.help, re.IGNORECASE)
+    return tr("{0} (m)").format(label(option.name)) if in_metres else label(option.name)
 
 
 def reworded(message: str) -> str:

@@ -23,13 +23,14 @@ def parsed(option: Any, typed: Any) -> Any:
     texts = [str(item) for item in typed] if isinstance(typed, (list, tuple)) else str(typed).split(";")
     items = [text.strip() for text in texts if text.strip()]
     if option.kind == "numbers":
-        return [number for item in items for number in _numbers(option.name, item)]
+        return [number for item in items for number in numbers(option.name, item)]
     if option.kind == "pairs":
         return pairs(option.name, items)
     return items
 
 
-def _numbers(name: str, item: str) -> list[float]:
+def numbers(name: str, item: str) -> list[float]:
+    """Read the numbers in a piece of text, and refuse what could be read two ways."""
     found = []
     for word in re.split(r",?\s+", item):
         if re.fullmatch(r"[-+]?(\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?)", word):

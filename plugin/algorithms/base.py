@@ -29,13 +29,16 @@ class _Shower(QgsProcessingLayerPostProcessorInterface):
     # Without a reference on the Python side, only the C++ half of the object would survive.
     waiting: ClassVar[list[_Shower]] = []
 
-    def __init__(self, look: results.Look) -> None:
+    def __init__(self, look: results.Look, groups: dict[str, Any]) -> None:
         super().__init__()
-        self.look = look
+        self.look, self.groups = look, groups  # the results of one run share their groups
         self.waiting.append(self)
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        for fault in results.show(layer, self.look, context.project() or QgsProject.instance()):
+        project, name = context.project() or QgsProject.instance(), self.look.group
+        if name not in self.groups:
+            self.groups[name] = results.new_group(name, project)
+        for fault in results.show(layer, self.look, project, self.groups[name]):
             feedback.pushWarning(fault)
         if self in self.waiting:
             self.waiting.remove(self)
@@ -132,10 +135,11 @@ class Algorithm(QgsProcessingAlgorithm):
             if call is not None:
                 _tell(call, feedback)
         warnings = "\n".join(reworded(notice.message) for notice in call.notices if notice.warning)
+        groups: dict[str, Any] = {}
         for name, look in call.looks.items():
             if context.willLoadLayerOnCompletion(call.outputs[name]):
                 details = context.layerToLoadOnCompletionDetails(call.outputs[name])
-                details.setPostProcessor(_Shower(dataclasses.replace(look, remarks=warnings)))
+                details.setPostProcessor(_Shower(dataclasses.replace(look, remarks=warnings), groups))
         feedback.setProgress(100)
         return {**call.outputs, **call.figures}
 

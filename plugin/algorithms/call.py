@@ -8,11 +8,12 @@ from typing import Any
 
 from .. import pages
 from ..core import sg
+from ..formulas import formula_of
 from ..layers.reading import loaded
 from ..layers.results import Look
 from ..text import tr
 from ..worker import Failure, Report, share
-from .evaluation import formula_of, paired
+from .evaluation import paired
 
 
 @dataclass
@@ -88,8 +89,3 @@ class Call:
         if "OUTPUT_HTML" in self.outputs:
             plot = pages.image(draw, size[0], size[1], 2) if draw else b""
             pages.write_page(self.outputs["OUTPUT_HTML"], title, summary, self.notices, plot)
-
-
-def response_of(model: Any) -> str:
-    """The left side of a model's formula, to name its results by."""
-    return str(model.formula.rpartition("~")[0] or model.formula).strip().strip("`")

@@ -18,7 +18,6 @@ from qgis.core import (
 )
 
 from .. import compat, values
-from ..core import sg
 from ..layers import reading
 from ..text import label, tr
 from ..worker import Failure
@@ -179,21 +178,6 @@ def _number(definition: Any, raw: Any) -> float:
     except (TypeError, ValueError):
         raise Failure(tr("{0} must be a number, not '{1}'.").format(definition.description(), raw)) from None
     return int(number) if number.is_integer() else number
-
-
-def formula_of(response: str | None, covariates: list[str] | None, typed: str | None) -> str:
-    """Join RESPONSE, COVARIATES and FORMULA."""
-    left, tilde, right = (typed or "").rpartition("~")
-    if tilde and left.strip():
-        if covariates or (response and response not in left.replace("``", "`")):
-            raise Failure(
-                tr("The formula has its own response and covariates. Clear those two, or the formula.")
-            )
-        return str(typed)
-    if not response:
-        raise Failure(tr("Choose the response, or give a formula such as count ~ log(depth)."))
-    terms = [*map(sg.quote_name, covariates or ()), *filter(None, [right.strip()])]
-    return f"{sg.quote_name(response)} ~ {' + '.join(terms) or '1'}"
 
 
 def paired(rasters: list[tuple[str | None, str, str]], covariates: list[str]) -> dict[str, tuple[str, str]]:

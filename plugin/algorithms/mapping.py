@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingOutputNumber
 
 from ..core import sg
+from ..formulas import response_of
 from ..layers import vector_styles
 from ..layers.results import Look
 from ..text import tr
 from ..worker import Failure
 from . import parameters
 from .base import Algorithm
-from .call import Call, response_of
+from .call import Call
 
 
 def _bands_help() -> str:
@@ -29,7 +30,7 @@ def _map(call: Call, model: Any, start: float) -> None:
     surface = model.surface(call.outputs["OUTPUT"], overwrite=True, progress=call.part(start, 1), **options)
     call.note(surface.notices)
     call.figures["CELLS"] = surface.cells
-    call.looks["OUTPUT"] = Look(response_of(model), bands=surface.bands)
+    call.looks["OUTPUT"] = Look(response_of(model.formula), bands=surface.bands)
 
 
 def _map_outputs() -> list[Any]:
@@ -115,7 +116,7 @@ class Surface(Algorithm):
 
 class Predict(Algorithm):
     key, section, jobs = "predict", "map", ("predict",)
-    usual = ("rasters", "constants", "thresholds", "direction")
+    usual: ClassVar[tuple[str, ...]] = ("rasters", "constants", "thresholds", "direction")
 
     def displayName(self) -> str:
         return tr("Predict at points")
@@ -139,7 +140,7 @@ class Predict(Algorithm):
         table = model.predict(
             call.value("INPUT"), progress=call.part(0.05, 1), **call.options("predict", model)
         )
-        group = tr("{0} at points").format(response_of(model))
+        group = tr("{0} at points").format(response_of(model.formula))
         call.write_table("OUTPUT", table, Look(group, tr("Mean"), style=vector_styles.predictions))
 
 
@@ -165,5 +166,5 @@ class Assess(Predict):
         table = model.assess(
             call.value("INPUT"), progress=call.part(0.05, 1), **call.options("assess", model)
         )
-        group = tr("{0} against reference").format(response_of(model))
+        group = tr("{0} against reference").format(response_of(model.formula))
         call.write_table("OUTPUT", table, Look(group, tr("Verdict"), style=vector_styles.verdicts))

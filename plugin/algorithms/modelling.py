@@ -7,12 +7,13 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..core import sg
+from ..formulas import response_of
 from ..layers import vector_styles
 from ..layers.results import Look
 from ..text import tr
 from . import parameters
 from .base import Algorithm
-from .call import Call, response_of
+from .call import Call
 
 _SCORES = ("rmse", "crps", "log_score", "coverage_95", "mean_ratio", "rs", "rmsr")
 
@@ -49,6 +50,43 @@ class Fit(Algorithm):
         call.write_page(model.formula, model.summary(notices=False))
 
 
+class Variogram(Algorithm):
+    key, section, jobs = "variogram", "model", ("variogram",)
+    usual = ("water", "family", "bins", "covariance")
+
+    def displayName(self) -> str:
+        return tr("Variogram")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Shows how fast sites stop being alike with distance, once the covariates are allowed for, and "
+            "fits a curve to it.\n"
+            "Points below the grey band at short distances show spatial correlation. If there are none, "
+            "kriging will add little to the trend."
+        )
+
+    def inputs(self) -> list[Any]:
+        return parameters.samples()
+
+    def outputs(self) -> list[Any]:
+        return [
+            parameters.table_output("OUTPUT", tr("Bins")),
+            parameters.page_output("OUTPUT_HTML", tr("Plot")),
+            QgsProcessingOutputNumber("PRACTICAL_RANGE", tr("Practical range")),
+        ]
+
+    def work(self, call: Call) -> None:
+        result = sg.variogram(
+            call.formula, call.value("INPUT"), progress=call.report, **call.options("variogram")
+        )
+        call.note(result.notices)
+        call.figures["PRACTICAL_RANGE"] = result.practical_range
+        title = tr("Variogram of {0}").format(response_of(call.formula))
+        call.write_table("OUTPUT", result.table, Look(title, tr("Bins")))
+        curve = [result.covariance, *(f"{name} = {value:.6g}" for name, value in result.parameters.items())]
+        call.write_page(title, "\n".join(curve), lambda figure: result.plot(figure.subplots()))
+
+
 class CrossValidate(Algorithm):
     key, section, jobs = "cv", "model", ("cv",)
     usual = ("folds", "blocks")
@@ -76,7 +114,7 @@ class CrossValidate(Algorithm):
         result = model.cv(progress=call.part(0.05, 1), **call.options("cv"))
         call.note(result.notices)
         call.figures.update({name.upper(): result.scores[name] for name in _SCORES})
-        title = tr("{0} cross-validated").format(response_of(model))
+        title = tr("{0} cross-validated").format(response_of(model.formula))
         call.write_table(
             "OUTPUT", result.sites, Look(title, tr("Left-out sites"), style=vector_styles.left_out)
         )
@@ -117,6 +155,6 @@ class Compare(Algorithm):
         call.figures["BEST"] = result.to_dict()["best"]
         if "OUTPUT_MODEL" in call.outputs:
             result.best.save(call.outputs["OUTPUT_MODEL"], overwrite=True)
-        title = tr("Models of {0}").format(response_of(result.best))
+        title = tr("Models of {0}").format(response_of(result.best.formula))
         call.write_table("OUTPUT", result.table.reset_index(), Look(title, tr("Ranking")))
         call.write_page(title, result.summary())

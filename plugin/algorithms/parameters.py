@@ -20,11 +20,11 @@ from qgis.core import (
 )
 
 from .. import compat, values
-from ..text import as_html, label, tr
+from ..text import as_html, option_label, tr
 
 # Options that the plugin has no use for: it runs nothing outside QGIS's own process.
 LEFT_OUT = ("scheduler",)
-_LAYER_TYPES = {"water": compat.POLYGONS, "barriers": compat.LINES}
+_LAYER_TYPES = {"water": compat.POLYGONS, "barriers": compat.LINES, "candidates": compat.POINTS}
 
 
 def helped(parameter: Any, help: str, advanced: bool = False) -> Any:
@@ -53,7 +53,7 @@ def of_option(option: Any, parent: str | None, advanced: bool) -> list[Any]:
 
 
 def _parameter(option: Any, parent: str | None) -> Any:
-    name, text, kind, default = option.name.upper(), label(option.name), option.kind, option.default
+    name, text, kind, default = option.name.upper(), option_label(option), option.kind, option.default
     if option.name == "rasters":
         return QgsProcessingParameterMultipleLayers(
             name, tr("Rasters of the covariates"), compat.RASTERS, optional=True
@@ -65,7 +65,6 @@ def _parameter(option: Any, parent: str | None) -> Any:
         return QgsProcessingParameterEnum(name, text, choices, False, default, default is None, True)
     if kind in ("integer", "number"):
         number_type = compat.INTEGER if kind == "integer" else compat.DOUBLE
-        text = tr("{0} (metres)").format(text) if "metres" in option.help else text
         parameter = QgsProcessingParameterNumber(name, text, number_type, default, default is None)
         if option.minimum is not None:
             parameter.setMinimum(option.minimum)

@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingProvider
 
 from ..core import icon, sg
-from . import mapping, modelling
+from . import distances, mapping, modelling, planning
 
 ALGORITHMS = (
     mapping.Krige,
@@ -17,6 +17,13 @@ ALGORITHMS = (
     modelling.Fit,
     modelling.CrossValidate,
     modelling.Compare,
+    modelling.Variogram,
+    distances.Distance,
+    planning.Zones,
+    planning.Areas,
+    planning.Suggest,
+    planning.Simulate,
+    planning.Report,
 )
 
 

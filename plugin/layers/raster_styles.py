@@ -21,7 +21,7 @@ from .. import compat
 from ..text import tr
 from . import classes
 
-_SAMPLE = 300  # cells along each side of the sample that sets the classes
+_SAMPLE = 160  # cells along each side of the sample that sets the classes
 _THRESHOLD = re.compile(r"(p_mean|p)_(above|below)_(.+)")
 
 
@@ -36,6 +36,8 @@ def title(band: str) -> str:
         }[chance[1], chance[2]].format(chance[3])
     if band.startswith("class_"):
         return tr("Pass or fail at {0}").format(band[6:])
+    if band.startswith("realisation_"):
+        return tr("Realisation {0}").format(band[12:])
     if band.startswith("q_"):
         return tr("Quantile {0}").format(band[2:])
     return {
@@ -62,10 +64,11 @@ def style(layer: Any, number: int, band: str) -> None:
         ]
         _paletted(layer, number, dict(enumerate(verdicts)))
     elif band == "extrapolation":
+        # Grey is in no ramp, so a veiled cell cannot be taken for a higher or a lower one.
         veils = {
-            1: ("#66ffffff", tr("Covariate beyond those sampled")),
-            2: ("#80909090", tr("Far from every site")),
-            3: ("#b3d9d9d9", tr("Both")),
+            1: ("#99a8a8a8", tr("Covariate beyond those sampled")),
+            2: ("#99707070", tr("Far from every site")),
+            3: ("#cc8c8c8c", tr("Both")),
         }
         _paletted(layer, number, veils)
     elif band.startswith("p_"):
@@ -78,7 +81,8 @@ def style(layer: Any, number: int, band: str) -> None:
 
 
 def _amounts(layer: Any, number: int, band: str) -> None:
-    values = _sample(layer, number)
+    # Realisations share the classes of the first, so that they can be compared.
+    values = _sample(layer, 1 if band.startswith("realisation_") else number)
     edges = classes.breaks(values)
     ramp: Sequence[str] = classes.ERRORS if band == "se" else classes.AMOUNTS
     if band == "spatial" and edges:

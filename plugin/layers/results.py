@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Callable
 
-from qgis.core import QgsProject, QgsRasterLayer
+from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 
 from .. import compat
 from ..text import tr
 from ..worker import log
 from . import raster_styles
 
+RESULT = "spglm/result"  # the custom property that marks a layer as one of the plugin's results
 _MOST_BANDS = 40  # more layers than this would swamp the Layers panel
 
 
@@ -28,32 +30,33 @@ class Look:
     remarks: str = ""
 
 
-def show(layer: Any, look: Look, project: QgsProject, group: Any = None) -> list[str]:
+def show(layer: Any, look: Look, project: QgsProject, group: Any) -> list[str]:
     """Add a result, and return what could not be styled. The layer may be in the project already."""
-    root, faults = project.layerTreeRoot(), []
-    stray = root.findLayer(layer.id())
-    if group is None:
-        group = new_group(look.group, project)
+    faults: list[str] = []
+    stray = project.layerTreeRoot().findLayer(layer.id())
     entries = _band_layers(layer, look, faults) if look.bands else [(layer, True)]
     if not look.bands:
         layer.setName(look.name or look.group)
         if look.style is not None and layer.isSpatial():
-            _guarded(lambda: look.style(layer), layer, faults)
+            _guarded(look.style, layer, faults)
     for member, visible in entries:
         metadata = member.metadata()
         metadata.setAbstract(look.remarks)
         member.setMetadata(metadata)
+        member.setCustomProperty(RESULT, look.group)
         project.addMapLayer(member, False)
-        node = group.addLayer(member)
+        node = group.addLayer(member) if look.bands else group.insertLayer(0, member)
         node.setItemVisibilityChecked(visible)
         node.setExpanded(visible)
+    group.setExpanded(False)  # the panel follows only a change, and shows an empty group closed
+    group.setExpanded(True)
     if stray is not None:
         stray.parent().removeChildNode(stray)
     return faults
 
 
 def new_group(name: str, project: QgsProject) -> Any:
-    """Insert a group above the maps and polygons that would hide it, but under leading point layers."""
+    """Insert a group above the maps and polygons that would hide it, but under leading points and lines."""
     root, title, count = project.layerTreeRoot(), name, 1
     while root.findGroup(title) is not None:
         count += 1
@@ -61,7 +64,7 @@ def new_group(name: str, project: QgsProject) -> Any:
     place = 0
     for node in root.children():
         layer = node.layer() if hasattr(node, "layer") else None
-        if not (hasattr(layer, "geometryType") and layer.geometryType() == compat.POINT):
+        if not isinstance(layer, QgsVectorLayer) or layer.geometryType() == compat.POLYGON:
             break
         place += 1
     return root.insertGroup(place, title)
@@ -73,16 +76,16 @@ def _band_layers(layer: Any, look: Look, faults: list[str]) -> list[tuple[Any, b
     for number, band in enumerate(look.bands[:_MOST_BANDS], 1):
         member = layer if number == 1 else QgsRasterLayer(layer.source(), band, "gdal")
         member.setName(raster_styles.title(band))
-        _guarded(lambda m=member, n=number, b=band: raster_styles.style(m, n, b), member, faults)  # type: ignore[misc]
+        _guarded(functools.partial(raster_styles.style, number=number, band=band), member, faults)
         entries.append((band, member, number == 1 or band == "extrapolation"))
     # Hidden bands lie above the first, so that ticking one is enough to see it.
     entries.sort(key=lambda entry: (entry[0] != "extrapolation", entry[1] is layer))
     return [(member, visible) for _, member, visible in entries]
 
 
-def _guarded(styling: Callable[[], None], layer: Any, faults: list[str]) -> None:
+def _guarded(styling: Callable[[Any], None], layer: Any, faults: list[str]) -> None:
     try:
-        styling()
+        styling(layer)
     except Exception:  # whatever went wrong, the result is worth more than its colours
         log(traceback.format_exc())
         faults.append(tr("'{0}' could not be styled, and has the default look.").format(layer.name()))

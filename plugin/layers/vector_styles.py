@@ -94,6 +94,26 @@ def verdicts(layer: Any) -> None:
     categorized(layer, "verdict", kinds)
 
 
+def classed(layer: Any, field: str) -> None:
+    """Zones by whether they pass a threshold."""
+    if layer.fields().lookupField(field) < 0:  # a Shapefile has shortened the name
+        predictions(layer)
+        return
+    kinds = [
+        ("pass", classes.SKY, tr("Passes")),
+        ("uncertain", classes.YELLOW, tr("Uncertain")),
+        ("fail", classes.VERMILION, tr("Fails")),
+    ]
+    categorized(layer, QgsExpression.quotedColumnRef(field), kinds)
+    layer.setOpacity(0.7)
+
+
+def failing(layer: Any) -> None:
+    """Candidate areas."""
+    single(layer, classes.VERMILION)
+    layer.setOpacity(0.7)
+
+
 def left_out(layer: Any) -> None:
     """Cross-validated sites by whether their limits held them."""
     kinds = [

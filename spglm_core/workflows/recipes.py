@@ -18,7 +18,7 @@ Steps = Mapping[str, Mapping[str, Any]]
 _MODEL_FILE = "model.spglm"
 _POSITIONAL = ("sites", "polygons")  # arguments of a command, not flags
 _ARGUMENTS = (*_POSITIONAL, "n", "out", "overwrite")  # what a step takes besides its job's options
-_TABLE_JOBS = ("predict", "assess", "zones", "suggest")  # their methods return a table and write nothing
+_TABLE_JOBS = ("predict", "assess", "zones", "areas", "suggest")  # they return a table and write nothing
 _PRINTED_JOBS = ("cv", "variogram")
 
 
@@ -113,7 +113,7 @@ def _plain(name: str, value: Any) -> Any:
     if isinstance(value, numbers.Integral):
         return int(value)
     if isinstance(value, numbers.Real):
-        return int(float(value)) if float(value).is_integer() and abs(value) < 1e15 else float(value)
+        return int(float(value)) if float(value).is_integer() and abs(float(value)) < 1e15 else float(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(name, item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):

@@ -1,0 +1,1 @@
+"""The dock that leads through Data, Model, Check and Map."""

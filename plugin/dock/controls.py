@@ -1,0 +1,253 @@
+"""The widgets that hold the dock's settings.
+
+Each has a ``changed`` signal, gives and takes its state as a JSON value, and gives its ``value`` as the
+library takes it: None where the library's default holds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.gui import QgsMapLayerComboBox
+from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QLineEdit,
+    QToolButton,
+    QWidget,
+)
+
+from .. import compat, values
+from ..layers import reading
+from ..text import as_html, label, tr
+from ..worker import Failure
+from .tasks import Pending
+
+
+def _shrinkable(box: QComboBox) -> None:
+    """A long name must not widen the dock."""
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setMinimumContentsLength(6)
+
+
+class Choice(QComboBox):
+    """One of several values. Each item is a value, its text and its tooltip; the first is the default."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, items: Sequence[tuple[Any, str, str]]) -> None:
+        super().__init__()
+        _shrinkable(self)
+        for value, text, tip in items:
+            self.addItem(text, value)
+            self.setItemData(self.count() - 1, as_html(tip) if tip else None, Qt.ItemDataRole.ToolTipRole)
+        self.currentIndexChanged.connect(self.changed)
+
+    def state(self) -> Any:
+        return self.currentData()
+
+    def restore(self, state: Any) -> None:
+        self.setCurrentIndex(max(self.findData(state), 0))
+
+    def value(self) -> Any:
+        return self.currentData() if self.currentIndex() else None
+
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()  # scrolling the page must not change the model
+
+
+class Column(Choice):
+    """A column of the samples."""
+
+    def __init__(self, none: str = "") -> None:
+        super().__init__([(None, none, "")])
+
+    def offer(self, names: Sequence[str]) -> None:
+        """List these columns, and keep the chosen one if it is among them."""
+        chosen = self.state()
+        self.blockSignals(True)
+        while self.count() > 1:
+            self.removeItem(1)
+        for name in names:
+            self.addItem(name, name)
+        super().restore(chosen)
+        self.blockSignals(False)
+        if self.state() != chosen:
+            self.changed.emit()
+
+    def restore(self, state: Any) -> None:
+        if isinstance(state, str) and self.findData(state) < 0:
+            self.addItem(state, state)  # a spreadsheet's columns are known only once it has been read
+        super().restore(state)
+
+
+class Flag(QCheckBox):
+    """On or off."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, text: str, default: bool = False) -> None:
+        super().__init__(text)
+        self._default = default
+        self.setChecked(default)
+        self.toggled.connect(self.changed)
+
+    def state(self) -> bool:
+        return bool(self.isChecked())
+
+    def restore(self, state: Any) -> None:
+        self.setChecked(self._default if state is None else bool(state))
+
+    def value(self) -> bool | None:
+        return None if self.state() == self._default else self.state()
+
+
+class Line(QLineEdit):
+    """Text, a number, or several of either."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, option: Any = None, placeholder: str = "") -> None:
+        super().__init__()
+        self._option = option
+        self.setPlaceholderText(placeholder)
+        self.textChanged.connect(self.changed)
+
+    def state(self) -> str | None:
+        return self.text().strip() or None
+
+    def restore(self, state: Any) -> None:
+        self.setText("" if state is None else str(state))
+
+    def value(self) -> Any:
+        text, option = self.state(), self._option
+        if text is None or option is None or option.kind in ("text", "column"):
+            return text
+        if option.kind in values.TYPED_KINDS:
+            return values.parsed(option, text)
+        found = values.numbers(option.name, text)
+        if len(found) != 1:
+            raise Failure(tr("{0} takes one number, not '{1}'.").format(label(option.name), text))
+        return found[0]
+
+
+class Layer(QWidget):
+    """A layer of the project, with a button that adds one from a file."""
+
+    changed = pyqtSignal()
+    refused = pyqtSignal(str)
+
+    def __init__(self, filters: Any, none: str = "") -> None:
+        super().__init__()
+        self.box, browse = QgsMapLayerComboBox(), QToolButton()
+        _shrinkable(self.box)
+        self.box.setFilters(filters)
+        self.box.setAllowEmptyLayer(True, none)
+        self.box.setLayer(None)
+        browse.setText("\u2026")
+        browse.setToolTip(tr("Add a layer from a file"))
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(2)
+        row.addWidget(self.box, 1)
+        row.addWidget(browse)
+        self._id: str | None = None
+        self.box.layerChanged.connect(self._announce)
+        browse.clicked.connect(self._browse)
+
+    def _announce(self, layer: Any) -> None:
+        if (layer.id() if layer is not None else None) != self._id:
+            self._id = layer.id() if layer is not None else None
+            self.changed.emit()
+
+    def layer(self) -> Any:
+        return self.box.currentLayer()
+
+    def offered(self) -> list[Any]:
+        """The layers in the list."""
+        return [layer for layer in map(self.box.layer, range(self.box.count())) if layer is not None]
+
+    def state(self) -> str | None:
+        return self._id
+
+    def restore(self, state: Any) -> None:
+        self.box.setLayer(QgsProject.instance().mapLayer(state) if isinstance(state, str) else None)
+
+    def value(self, selected_only: bool = False) -> Any:
+        layer = self.layer()
+        if layer is None:
+            return None
+        if not layer.isValid():
+            raise Failure(tr("The layer '{0}' is unavailable. Repair its data source.").format(layer.name()))
+        if isinstance(layer, QgsRasterLayer):
+            return reading.raster_path(layer)
+        return (not selected_only and reading.table_file(layer)) or Pending.of(layer, selected_only)
+
+    def _browse(self) -> None:
+        path = QFileDialog.getOpenFileName(self, tr("Add a layer"), QgsProject.instance().homePath())[0]
+        if path:
+            self.open(path)
+
+    def open(self, path: str) -> None:
+        """Add a file's layers to the project, and choose the one that suits."""
+        name = Path(path).stem
+        layers = [QgsVectorLayer(path, name, "ogr")]
+        if not layers[0].isValid():
+            layers = [QgsRasterLayer(path, name, "gdal")]
+        elif len(parts := layers[0].dataProvider().subLayers()) > 1:
+            names = [part.split(layers[0].dataProvider().sublayerSeparator())[1] for part in parts]
+            layers = [QgsVectorLayer(f"{path}|layername={part}", f"{name} {part}", "ogr") for part in names]
+        added = QgsProject.instance().addMapLayers([layer for layer in layers if layer.isValid()])
+        for layer in added:
+            if isinstance(layer, QgsRasterLayer):  # it would show through the gaps of the map
+                node = QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+                node.setItemVisibilityChecked(False)
+                node.setExpanded(False)
+        suitable = [layer for layer in added if layer in self.offered()]
+        self.box.setLayer(suitable[0] if len(suitable) == 1 else None)
+        if len(suitable) > 1:
+            self.refused.emit(tr("'{0}' has several layers. Choose one from the list.").format(name))
+        elif not suitable:
+            self.refused.emit(tr("'{0}' has no layer of the kind that is needed here.").format(name))
+
+
+def of_option(option: Any) -> Any:
+    """The control of one of the library's options."""
+    control = _control(option)
+    control.setToolTip(as_html(tr(option.help)))
+    return control
+
+
+def _control(option: Any) -> Any:
+    automatic = (None, tr("Automatic"), "")
+    if option.kind == "flag":
+        if option.default is None:
+            return Choice([automatic, (True, tr("Yes"), ""), (False, tr("No"), "")])
+        return Flag(label(option.name), option.default)
+    menu = dict(option.menu) or dict.fromkeys(option.choices, "")
+    if menu and option.kind == "text":
+        items = [
+            (value, tr("Automatic") if value == "auto" else value, tr(tip)) for value, tip in menu.items()
+        ]
+        items.sort(key=lambda item: item[0] != option.default)
+        return Choice([automatic, *items] if option.default is None else items)
+    if option.kind == "column":
+        return Column(tr("Row numbers") if option.name == "id" else "")
+    if option.kind in ("vector", "raster", "source"):
+        filters = {
+            "water": compat.POLYGON_LAYERS | compat.RASTER_LAYERS,
+            "barriers": compat.LINE_LAYERS | compat.POLYGON_LAYERS,
+            "vector": compat.POLYGON_LAYERS,
+            "raster": compat.RASTER_LAYERS,
+            "source": compat.POINT_LAYERS | compat.TABLE_LAYERS,
+        }
+        return Layer(filters.get(option.name, filters[option.kind]), tr("None"))
+    if option.kind in values.TYPED_KINDS:
+        return Line(option, values.hint(option.kind))
+    return Line(option, tr("Automatic") if option.default is None else str(option.default))

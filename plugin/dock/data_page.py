@@ -1,0 +1,142 @@
+"""Step 1: the samples and the water."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.PyQt.QtCore import pyqtSignal
+
+from .. import compat
+from ..core import sg
+from ..layers import reading
+from ..layers.results import RESULT
+from ..text import as_html, tr
+from . import controls, jobs
+from .page import Page, paragraph
+from .session import Session
+from .tasks import Task
+
+_LAYER_SIGNALS = ("dataChanged", "layerModified", "crsChanged", "subsetStringChanged", "updatedFields")
+
+
+class DataPage(Page):
+    columns_known = pyqtSignal(list)
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._of_reading = {"data", "selected_only", *(o.name for o in sg.describe_options("inspect"))}
+        self._watched: list[tuple[Any, Any]] = []
+        self.samples = session.add(
+            "data", controls.Layer(compat.POINT_LAYERS | compat.TABLE_LAYERS, tr("Choose a layer"))
+        )
+        self.samples.setToolTip(as_html(tr("A point layer, or a table with coordinate columns.")))
+        self.form.addRow(tr("Samples"), self.samples)
+        self.selected = session.add("selected_only", controls.Flag(tr("Selected features only")))
+        self.form.addRow("", self.selected)
+        self.response = session.add("response", controls.Column(tr("Choose what to map")))
+        self.response.setToolTip(
+            as_html(tr("The field to model: a count, a density, a concentration or a presence."))
+        )
+        self.form.addRow(tr("Response"), self.response)
+        self.add_option("id")
+        self.add_option("water")
+        self.findings = paragraph("findings")
+        self.column.addWidget(self.findings)
+        self.add_other_options("inspect")
+        self._stale = True
+        session.edited.connect(self._edited)
+        self._welcome()
+
+    def _welcome(self) -> None:
+        self.findings.setText(
+            tr(
+                "Choose your samples and what to map. With water polygons, distance goes round islands and "
+                "headlands, and only the water is mapped.\n\nNew here? Load example makes a finished map."
+            )
+        )
+
+    def suggest(self) -> None:
+        """Take the project's only candidate as the samples."""
+        offered = [layer for layer in self.samples.offered() if not layer.customProperty(RESULT)]
+        if self.samples.layer() is None and len(offered) == 1:
+            self.samples.box.setLayer(offered[0])
+
+    def _edited(self, name: str) -> None:
+        if name not in self._of_reading:
+            return
+        self._stale, self.session.findings = True, None
+        self.session.cancel("inspect")
+        layer = self.samples.layer()
+        if name == "data":
+            self._offer(
+                [] if layer is None else layer.fields().names(), bool(layer and reading.table_file(layer))
+            )
+        if layer is None:
+            self._welcome()
+        self._watch()
+
+    def _offer(self, names: list[str], provisional: bool = False) -> None:
+        """List the columns. QGIS may misread a spreadsheet's header, so its names drop no earlier choice."""
+        for control in self.session.controls.values():
+            if isinstance(control, controls.Column):
+                kept = [control.state()] if provisional and control.state() not in (None, *names) else []
+                control.offer([*names, *kept])
+        if not provisional:
+            self.columns_known.emit(names)
+
+    def _watch(self) -> None:
+        """Follow edits to the layers in use."""
+        self.release()
+        for name, control in self.session.controls.items():
+            layer = control.layer() if isinstance(control, controls.Layer) else None
+            if layer is None or name not in self._of_reading:
+                continue
+            selection = ["selectionChanged"] if name == "data" and self.selected.state() else []
+            for signal in filter(None, (getattr(layer, s, None) for s in (*_LAYER_SIGNALS, *selection))):
+                self._watched.append((signal, signal.connect(lambda *_, name=name: self.session.touch(name))))
+
+    def release(self) -> None:
+        """Stop following the layers."""
+        for _, connection in self._watched:
+            self.disconnect(connection)
+        self._watched = []
+
+    def inspect(self) -> None:
+        """Read the samples again if anything has changed."""
+        if self._stale and self.samples.layer() is not None:
+            self._stale = False
+            values = self.session.values("inspect")
+            self.findings.setText(tr("Reading the samples\u2026"))
+            self.session.run("inspect", tr("Reading the samples"), values, jobs.inspect, self._inspected)
+
+    def _inspected(self, task: Task) -> None:
+        if self._stale or task.stopped:
+            return
+        if task.failure:
+            self.findings.setText(tr("The samples cannot be read yet."))
+            self.session.failed.emit(task.failure)
+            return
+        self.session.findings, found = task.result, task.result.inspection
+        self._offer([column["name"] for column in found["columns"]])
+        lines = [tr("{0:,} rows, {1:,} with a position.").format(found["rows"], found["positions"] or 0)]
+        if found["projection"]:
+            lines.append(tr("Distances are measured in {0}.").format(found["projection"]))
+        if found["repeats"]:
+            lines.append(tr("{0:,} rows repeat an earlier position.").format(found["repeats"]))
+        if found["on_land"] is None:
+            lines.append(tr("With no water, distances are straight lines and the map is a rectangle."))
+        elif found["on_land"]:
+            lines.append(
+                tr("{0:,} are on land. Those near the shore will be moved to the water.").format(
+                    len(found["on_land"])
+                )
+            )
+        elif found["positions"]:
+            lines.append(tr("Every site is in the water."))
+        self.findings.setText("\n".join(lines))
+        if self.isVisible() and not self.session.asked:
+            self.session.told.emit("", task.result.notices)
+
+    def act(self) -> bool:
+        self.session.values("fit")  # raises if the samples or the response are still to be chosen
+        return False

@@ -1,0 +1,102 @@
+"""What the four pages share."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qgis.gui import QgsCollapsibleGroupBoxBasic
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QFormLayout, QLabel, QVBoxLayout, QWidget
+
+from ..algorithms.parameters import LEFT_OUT
+from ..core import sg
+from ..text import option_label, tr
+from . import controls
+from .session import Session
+
+
+class Page(QWidget):
+    """One step. The dock's main button has the page's ``action`` as its text, and calls `act`."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session = session
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(8, 8, 8, 4)
+        self.form = form()
+        self.column.addLayout(self.form)
+
+    def action(self) -> str:
+        return tr("Next")
+
+    def act(self) -> bool:
+        """Do the page's job, or return False to move on to the next page."""
+        return False
+
+    def refresh(self) -> None:
+        """Bring what the page shows up to date. Called while it is in view, soon after any change."""
+
+    def add_option(self, name: str, rows: QFormLayout | None = None) -> Any:
+        """Add the row of one of the library's options."""
+        control, rows = self.session.add(name), self.form if rows is None else rows
+        if isinstance(control, controls.Flag):
+            rows.addRow(control)
+        else:
+            rows.addRow(option_label(self.session.options[name]), control)
+        return control
+
+    def add_other_options(self, job: str, without: Iterable[str] = ()) -> None:
+        """Fold away those options of a job that have no control yet."""
+        box = QgsCollapsibleGroupBoxBasic(tr("More options"))
+        rows = form()
+        box.setLayout(rows)
+        for option in sg.describe_options(job):
+            if option.name not in {*self.session.controls, *without, *LEFT_OUT} and option.kind != "object":
+                self.add_option(option.name, rows)
+        box.setCollapsed(True)
+        self.column.addWidget(box)
+        self.column.addStretch()
+
+
+def form() -> QFormLayout:
+    rows = QFormLayout()
+    rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    rows.setVerticalSpacing(4)
+    return rows
+
+
+def paragraph(name: str, rich: bool = False) -> QLabel:
+    """A label that wraps and can be copied. It reads markup only if it is told to."""
+    label = QLabel()
+    label.setObjectName(name)
+    label.setWordWrap(True)
+    label.setMinimumWidth(100)
+    label.setTextFormat(Qt.TextFormat.RichText if rich else Qt.TextFormat.PlainText)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Markup for a table of plain texts: a name and then figures."""
+
+    def line(cells: Sequence[str], tag: str) -> str:
+        sides = ["left", *["right"] * (len(cells) - 1)]
+        return "".join(
+            f'<{tag} align="{side}">{html.escape(cell)}</{tag}>' for side, cell in zip(sides, cells)
+        )
+
+    lines = [line(heads, "th"), *(line(row, "td") for row in rows)]
+    return '<table width="100%" cellspacing="2"><tr>' + "</tr><tr>".join(lines) + "</tr></table>"
+
+
+def figure(value: float | None) -> str:
+    """A number to three digits."""
+    if value is None or value != value:
+        return "\u2013"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def length(metres: float) -> str:
+    return f"{figure(metres / 1000)} km" if metres >= 2000 else f"{figure(metres)} m"
