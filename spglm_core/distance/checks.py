@@ -29,20 +29,20 @@ def probes(lake: Lake, sites_xy: Floats) -> Floats:
     Paths to different sites meet at headlands as at the hub of a star, which no Euclidean space can hold, so
     that is where a kriging variance is first to go negative.
     """
-    random, mesh = np.random.default_rng(0), lake.mesh
+    generator, mesh = np.random.default_rng(0), lake.mesh
     sites = sites_xy[_some(sites_xy, 1000)]
     sampled = np.isin(mesh.water, mesh.water[mesh.locate(sites - lake.middle)[0]])
     area = np.cumsum(mesh.areas * sampled)
     triangle = np.searchsorted(area, area[-1] * (np.arange(1000) + 0.5) / 1000)
-    shares = random.dirichlet(np.ones(3), len(triangle))
+    shares = generator.dirichlet(np.ones(3), len(triangle))
     anywhere = np.einsum("ij,ijk->ik", shares, mesh.node_xy[mesh.nodes[triangle]]) + lake.middle
 
     tree = cKDTree(sites)
     gap = np.minimum(tree.query(sites, k=2)[0][:, 1], lake.outline.extent / 10)
     site = np.arange(3000) % len(sites)
     radius, angle = (
-        gap[site] * 10 ** random.uniform(-2, 0.5, len(site)),
-        random.uniform(0, 2 * np.pi, len(site)),
+        gap[site] * 10 ** generator.uniform(-2, 0.5, len(site)),
+        generator.uniform(0, 2 * np.pi, len(site)),
     )
     nearby = sites[site] + radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 

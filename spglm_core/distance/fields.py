@@ -26,6 +26,8 @@ class Fields:
         As `ShoreGraph.search` returns them.
     views
         The sources' own views of the water.
+    among_sources
+        The symmetric matrix between the sources.
     """
 
     def __init__(
@@ -36,12 +38,14 @@ class Fields:
         self.slack = 1e-8 * graph.mesh.extent
         sight = look_around(graph.mesh, self.sources, self.triangle, progress.part(0, 0.3))
         self.views = sight.views
-        self.distance, self.before = graph.search(self.sources, sight, engine, progress.part(0.3, 1))
+        self.distance, self.before = graph.search(self.sources, sight, engine, progress.part(0.3, 0.8))
+        matrix = self.at(self.triangle, self.sources, progress.part(0.8, 1))
+        self.among_sources = np.minimum(matrix, matrix.T)
 
     @property
     def nbytes(self) -> int:
         """The memory that the fields take."""
-        return self.distance.nbytes * 2 + self.views.rays.nbytes + self.views.eye.nbytes
+        return 2 * self.distance.nbytes + self.views.rays.nbytes + self.among_sources.nbytes
 
     @cached_property
     def arrival(self) -> Floats:
@@ -84,12 +88,6 @@ class Fields:
             point, source, leg = self._legs(self.views, self.sources, triangle[part], xy[part])
             block[point, source] = np.minimum(block[point, source], leg)
         return result
-
-    @cached_property
-    def among_sources(self) -> Floats:
-        """The symmetric matrix between the sources."""
-        matrix = self.at(self.triangle, self.sources)
-        return np.minimum(matrix, matrix.T)
 
     def routes(self, source: int, ends: Ints) -> list[Floats]:
         """Return the vertices of the paths from a source to others that are in the same water."""

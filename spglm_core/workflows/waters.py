@@ -112,9 +112,10 @@ def place_sites(lake: Lake, sites: Sites, options: WaterOptions) -> Sites:
     others = np.flatnonzero(water != counts.argmax())
     if not len(others):
         return sites
+    names = listing(_name(sites, place) for place in others.tolist())
     text = (
         f"The sites lie in {np.count_nonzero(counts)} separate waters, which are infinitely far apart and so "
-        f"uncorrelated. Outside the one with most sites: {listing(_name(sites, place) for place in others)}. "
+        f"uncorrelated. Outside the one with most sites: {names}. "
         "If they should be joined, look for a gap in the water layer."
     )
     notice = Notice("waters-separate", text, rows=tuple(sites.table.index[others].tolist()))
