@@ -73,7 +73,7 @@ class SimulateOptions(Options):
 class StudyOptions(Options):
     """What a simulation study takes as true, and what it checks."""
 
-    simulations: int = option(200, "How many surveys to simulate.", "integer", minimum=10, maximum=100_000)
+    simulations: int = option(200, "How many surveys to simulate.", "integer", minimum=3, maximum=100_000)
     truth: dict[str, Any] = option(
         {}, "Simulate with this parameter or coefficient instead of its estimate, as in range=5000.", "pairs"
     )

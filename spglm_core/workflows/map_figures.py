@@ -31,10 +31,13 @@ _LAND, _SHORE, _INK = "#eeece6", "#55606a", "#1c2530"
 _CLASSES = {"Passes": "#a6d4f0", "Uncertain": "#f5e68c", "Fails": "#D55E00"}
 _EXTRAPOLATION = {
     "Near sites, and like them": "#dbe9f1",
-    "A covariate is beyond the sampled range": "#E69F00",
+    "Covariate beyond those sampled": "#E69F00",
     "Far from every site": "#CC79A7",
     "Both": "#5b2a50",
 }
+_CHANCES = colors.LinearSegmentedColormap.from_list(
+    "chances", ["#5ba3d4", "#c4e1f0", "#fbf2b8", "#ee9a45", "#a62c0a"]
+)
 _MOST_CELLS_ACROSS = 900
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 
@@ -72,14 +75,26 @@ class Maps:
     def figure(self, panels: int = 1) -> tuple[Figure, list[Any]]:
         """A figure with axes side by side, and the note at its foot."""
         width, height = np.ptp(self._frame, axis=0)
-        figure = Figure(
-            figsize=(6.6 * panels, 1.3 + 6.3 * float(np.clip(height / width, 0.35, 1.3))),
-            layout="constrained",
+        note = textwrap.wrap(short(self.note or "", 400), 105 * panels)
+        # In inches. Every map of one model gets the same frame, whatever stands under it.
+        side, top, foot = 6.4, 0.45, 0.75 + 0.16 * len(note)
+        tall = side * height / width
+        figure = Figure(figsize=((side + 0.2) * panels, top + tall + foot))
+        wide, high = figure.get_size_inches()
+        figure.text(
+            0.5,
+            0.08 / high,
+            "\n".join(note),
+            ha="center",
+            va="bottom",
+            fontsize=8,
+            color=_SHORE,
+            parse_math=False,
         )
-        if self.note:
-            note = "\n" + textwrap.fill(short(self.note, 400), 105 * panels)
-            figure.supxlabel(note, fontsize=8, color=_SHORE, parse_math=False)
-        return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+        lefts = 0.1 + (side + 0.2) * np.arange(panels)
+        return figure, [
+            figure.add_axes((left / wide, foot / high, side / wide, tall / high)) for left in lefts
+        ]
 
     def observed(self, axes: Any) -> None:
         values, order = self.model.observed, np.argsort(self.model.observed, kind="stable")
@@ -100,7 +115,7 @@ class Maps:
     def chance(self, axes: Any, threshold: float, direction: str) -> None:
         title = f"Probability that the expected value is {direction} {label(threshold)}"
         mesh = self._band(
-            axes, f"p_mean_{direction}_{label(threshold)}", title, "RdYlBu_r", colors.Normalize(0, 1)
+            axes, f"p_mean_{direction}_{label(threshold)}", title, _CHANCES, colors.Normalize(0, 1)
         )
         self._colour_bar(axes, mesh, np.zeros(1)).set_major_formatter(ticker.PercentFormatter(1))
 
@@ -133,8 +148,9 @@ class Maps:
             xy = np.vstack([corners[:-1, :-1][mapped], corners[1:, 1:][mapped]]) if mapped.any() else xy
         elif lake is not None:
             xy = np.reshape(lake.bounds, (2, 2))
-        margin = 0.04 * np.ptp(xy, axis=0).max() or 1.0
-        return np.array([xy.min(axis=0) - margin, xy.max(axis=0) + margin])
+        half = np.ptp(xy, axis=0) / 2 + (0.04 * np.ptp(xy, axis=0).max() or 1.0)
+        half = np.maximum(half, half[::-1] * (1 / 1.3, 0.3))
+        return (xy.min(axis=0) + xy.max(axis=0)) / 2 + np.array([-half, half])
 
     def _base(self, axes: Any, title: str) -> None:
         lake, (low, high) = self.model.survey.lake, self._frame
@@ -150,7 +166,7 @@ class Maps:
                 place = ((top[0] + top[2]) / 2, top[3])
                 axes.annotate(
                     short(name, 24), place, (0, 3), textcoords="offset points", parse_math=False, **style
-                ).set_in_layout(False)
+                )
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xticks=[], yticks=[])
         axes.set_title(title, loc="left", fontsize=11.5, color=_INK, parse_math=False)
         axes.spines[:].set_color("#c9c9c4")
@@ -195,7 +211,7 @@ class Maps:
             for name, colour in legend.items()
         ]
         site = Line2D([], [], color=_INK, marker="o", markersize=3, linestyle="", label="Site")
-        columns = 4 if len(legend) < 4 else 2
+        columns = 4 if len(legend) < 4 else 3
         axes.legend(
             handles=[*keys, site],
             loc="upper center",
@@ -208,9 +224,10 @@ class Maps:
     def _colour_bar(self, axes: Any, drawn: Any, values: Floats) -> Any:
         """Add a colour bar under the map, pointed at an end where values run past it, and return its axis."""
         past = bool(np.nanmin(values) < drawn.norm.vmin) + 2 * bool(np.nanmax(values) > drawn.norm.vmax)
+        inch = 1 / (axes.get_position().height * axes.figure.get_figheight())
         bar = axes.figure.colorbar(
             drawn,
-            cax=axes.inset_axes([0.15, -0.045, 0.7, 0.025]),
+            cax=axes.inset_axes([0.15, -0.32 * inch, 0.7, 0.17 * inch]),
             orientation="horizontal",
             extend=("neither", "min", "max", "both")[past],
         )

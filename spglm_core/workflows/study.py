@@ -22,6 +22,7 @@ from ..prediction.blocks import BlockSampler, limits
 from ..prediction.scores import covered
 from ..progress import Progress, ProgressLike
 from . import summary
+from .calibration import at_all_sites
 from .fitted import FittedModel
 from .fitting import refit
 from .joint import joint_at
@@ -29,7 +30,7 @@ from .study_world import World, true_values, with_truth, world_of
 from .tasks import run_tasks
 
 _ZONE_DRAWS = 400
-_MOST_CHECKED_SITES = 300
+_MOST_CHECKED = 300
 _KEPT = ["estimate", "std_error", "lower", "upper"]
 _COLUMNS = [
     "true", "mean", "median", "bias", "bias_percent", "sd", "skewness", "lower", "upper",
@@ -144,18 +145,17 @@ class _Survey:
     def _covered(self, fitted: FittedModel, scores: Floats, rng: np.random.Generator) -> dict[str, float]:
         truth, targets, count = self.world.joint.predictive, self.world.places, len(self.model.observed)
         if targets is None:
-            start, checked = count, slice(0, count, 1 + count // _MOST_CHECKED_SITES)
-            targets = tuple(own.take(checked) for own in self.model.site_targets)
+            predictive = at_all_sites(fitted, [predictor.leave_one_out() for predictor in fitted.predictors])
+            first, start = 0, count
         else:
-            start = count + len(targets[0])
-            checked = slice(count, start)
-        means, predictive = truth.mean_at(scores), fitted.predictive(targets)
-        new, known = truth.take(checked).draw(rng, scores[:, checked]), np.isfinite(predictive.mean)
-        chance = predictive.mean_cdf(means[checked])
-        hits = {
-            "new observations": (covered(predictive.below(new), predictive.cdf(new)) & known).mean(),
-            "point means": covered(chance, chance).mean(),
-        }
+            predictive, first, start = fitted.predictive(targets), count, count + len(targets[0])
+        known = np.flatnonzero(np.isfinite(predictive.mean))[:: 1 + len(predictive) // _MOST_CHECKED]
+        predictive, means, checked = predictive.take(known), truth.mean_at(scores), first + known
+        new, chance = truth.take(checked).draw(rng, scores[:, checked]), predictive.mean_cdf(means[checked])
+        hits = {"new observations": covered(predictive.below(new), predictive.cdf(new)).mean()}
+        # A mean that the model takes as known has no interval to check.
+        if predictive.se.all():
+            hits["point means"] = covered(chance, chance).mean()
         zones = {}
         for row, points, weights in self.world.zones:
             draws = BlockSampler(_ZONE_DRAWS, int(rng.integers(2**32)))(joint_at(fitted, points), weights)

@@ -127,7 +127,7 @@ def world_of(
             notices += prepare_joint(model, progress.part(0.1, 0.5))
         notices += source.notices(tally, "check points")
     if places is None:
-        message = "New observations are checked as second visits to the sites."
+        message = "Predictions are checked at the sites, each predicted from the others."
         advice = " Give the covariates as for a map, or zones, to check them across the area."
         notices.append(Notice("study-at-sites", message + advice * mappable))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ from ..options.spec import Option, refuse_unknown
 from ..prediction.new_sites import best_sites
 from ..prediction.predictive import Predictive
 from ..progress import Progress, ProgressLike
-from .covariates import CovariateSource
+from ..stats.places import Targets
+from .covariates import CovariateSource, optional_columns
 from .fitted import FittedModel
 from .joint import joint_at, prepare_joint, require_field
 from .outcomes import extrapolation
@@ -61,6 +63,19 @@ def _stakes(predictive: Predictive, options: SuggestOptions) -> Floats:
         )
     # The variance of the logarithm, were the mean lognormal. The floor is for means clipped to zero.
     return np.log1p((predictive.se / np.maximum(predictive.mean, 0.01 * predictive.trend + 1e-100)) ** 2)
+
+
+def _at_usual_effort(
+    model: FittedModel, targets: tuple[Targets, ...], supplied: CovariateOptions
+) -> Predictive | None:
+    """What a sample of the usual size would find, where the map is per unit of an offset."""
+    defaulted = set(optional_columns(model)) - {*supplied.rasters, *supplied.constants}
+    if not defaulted & set(model.formula.offset_columns):
+        return None
+    usual = (np.median(sites.offset) for sites in model.site_targets)
+    return model.predictive(
+        [replace(own, offset=np.full(len(own), offset)) for own, offset in zip(targets, usual)]
+    )
 
 
 def suggest(model: FittedModel, n: int = 10, *, progress: ProgressLike = None, **options: Any) -> Any:
@@ -121,7 +136,12 @@ def suggest(model: FittedModel, n: int = 10, *, progress: ProgressLike = None, *
         raise InputError(
             f"The model leaves no doubt about {what} anywhere, so no site is better than another."
         )
-    noise = np.maximum(predictive.variance / np.maximum(predictive.se**2, 1e-200) - 1, 0)
+    sampled = _at_usual_effort(model, located.targets, CovariateOptions.pick(options)) or predictive
+    if sampled is not predictive:
+        notices.append(
+            Notice("suggest-usual-effort", "A new sample is taken to have the sites' median offset.")
+        )
+    noise = np.maximum(sampled.variance / np.maximum(sampled.se**2, 1e-200) - 1, 0)
     picked, reduction = best_sites(
         joint.correlation(),
         np.where(offered, np.minimum(noise, 1e100), np.inf),

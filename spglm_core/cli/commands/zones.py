@@ -29,22 +29,26 @@ def command(
     model_file: str, polygons: str, out: str, areas: str | None, overwrite: bool, **options: Any
 ) -> None:
     """Estimate the mean, the total and the area beyond a threshold in each polygon."""
+    from shapely.ops import unary_union
+
+    from ...gis.pieces import polygonal
     from ...workflows.wording import table_text, zone_table
 
     if areas and os.path.realpath(areas) == os.path.realpath(out):
         raise InputError("--out and --areas need different files.")
+    if areas and not options["thresholds"]:
+        raise InputError("--areas needs a --threshold.")
     with progress_bar() as progress:
         model = open_model(model_file, progress=progress)
         for path in filter(None, (out, areas)):
             check_layer(model, path, overwrite, {**options, "polygons": polygons})
+        zones = model.zones(polygons, progress=progress, **options)
         if areas:
             shared = {option.name for group in groups_of("areas") for option in group.describe()} & set(
                 options
             )
-            candidates = model.areas(
-                clip=polygons, progress=progress, **{name: options[name] for name in shared}
-            )
-        zones = model.zones(polygons, progress=progress, **options)
+            clip = unary_union([polygonal(shape) for shape in zones.geometry if shape.area])
+            candidates = model.areas(clip=clip, progress=progress, **{name: options[name] for name in shared})
     if len(zones) <= _MOST_SHOWN:
         click.echo(
             table_text(zone_table(zones, ThresholdOptions.pick(options), options["sample_area"] is not None))
