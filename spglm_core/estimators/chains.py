@@ -22,7 +22,7 @@ from .priors import Unknown
 from .quadratics import QuadraticsTable, matched
 from .standardised import CoefficientPrior, Quadratics, Standardised, tuned
 
-# The sweeps of each chain between one retuning and the next.
+# The sweeps of each chain between one retuning and the next, for 1,000 draws.
 WARM_UP = (60, 80, 120, 140)
 _TABLE_POINTS = 24
 _KERNELS = 400
@@ -218,7 +218,8 @@ class Chains:
     def warm_up(self, progress: Progress) -> None:
         """Tune the step of the field, the proposals of the parameters and the quadratics."""
         shares, kept = np.cumsum([0, *WARM_UP]) / sum(WARM_UP), np.zeros((0, len(self._strides)))
-        for window, length in enumerate(WARM_UP):
+        scale = np.clip(self.posterior.problem.options.draws / 1000, 0.3, 4.0)
+        for window, length in enumerate(int(scale * usual) for usual in WARM_UP):
             share = progress.part(shares[window], shares[window + 1])
             points = self.run(length, 1, share, 0.3 / 2**window).points
             if not points.size:

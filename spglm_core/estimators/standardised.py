@@ -123,7 +123,7 @@ class Standardised:
         return self._unknowns(scores)[:, self._fields :]
 
     def kriging_weights(self, scores: Floats) -> Floats:
-        """C^-1 (eta - trend), whose product with a target's covariances is the field that is expected there."""
+        """C^-1 (eta - trend), whose product with a target's covariances is the field expected there."""
         if self.quadratics is None:
             whitened = _solve(self._root, (self.problem.y - self.eta(scores)).T, lower=True)
         elif self._fields:

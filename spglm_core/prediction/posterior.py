@@ -29,6 +29,9 @@ JITTER = 1e-8
 # Pairs of a target and a site: many at once suit path distances, and few the processor's cache.
 _MEASURED_PAIRS, _CHUNK_PAIRS = 4_000_000, 100_000
 
+Moments = tuple[Floats, Floats, Floats]
+"""The mean, the variance and the third central moment."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Component:
@@ -67,11 +70,13 @@ class PosteriorPredictor(LatentPredictor):
 
     def __init__(self, problem: Problem, fit: Fit) -> None:
         self._support = _support(problem, fit)
-        if "nugget" in fit.estimated:
-            # The variance of a new observation takes the nugget's mean, which is above its median.
-            nugget = float(self._support[0][:, fit.estimated.index("nugget")].mean())
-            fit = replace(fit, parameters={**fit.parameters, "nugget": nugget})
-        super().__init__(problem, fit)
+        # A new observation's variance needs the means of the nugget and of 1 / shape, not their medians.
+        columns, values = dict(zip(fit.estimated, self._support[0].T)), dict(fit.parameters)
+        if "nugget" in columns:
+            values["nugget"] = float(columns["nugget"].mean())
+        if "dispersion" in columns and problem.family.name in ("gamma", "beta", "negative_binomial"):
+            values["dispersion"] = float(1 / np.mean(1 / columns["dispersion"]))
+        super().__init__(problem, replace(fit, parameters=values))
 
     @cached_property
     def _components(self) -> list[_Component]:
@@ -89,21 +94,29 @@ class PosteriorPredictor(LatentPredictor):
 
     def predict(self, targets: Targets) -> Predictive:
         reduced, covariance = self.fit.reduce_targets(targets), self.problem.covariance
-        moments, nearest = np.zeros((3, len(targets))), np.full(len(targets), np.nan)
+        moments = np.zeros((3, len(self._components), len(targets)))
+        nearest = np.full(len(targets), np.nan)
         for chunk, pairs in self._separations(reduced):
-            moments[:, chunk] = self._moments(reduced.take(chunk), pairs)
+            for order, component in enumerate(self._components):
+                moments[:, order, chunk] = self._moments(component, reduced.take(chunk), pairs)
             if pairs is not None:
                 nearest[chunk] = covariance.nearest(pairs, self.fit.parameters)
-        found = self.distribution(reduced, Kriged(moments[0], moments[1], nearest))
-        if isinstance(found, Skewed):
-            return replace(found, third_moment=within_reach(moments[2], moments[1]))
-        return found
+        (means, variances, thirds), (mean, variance, _) = moments, _pooled(*moments)
+        found = self.distribution(reduced, Kriged(mean, variance, nearest))
+        if not isinstance(found, Skewed):
+            return found
+        excess = np.array([[one.values.get("nugget", 0.0) - found.nugget] for one in self._components])
+        _, level_variance, level_third = _pooled(means + excess * _nugget_effect(found), variances, thirds)
+        return replace(
+            found,
+            third_moment=within_reach(_pooled(means, variances + excess, thirds)[2], variance + found.nugget),
+            level_variance=level_variance,
+            level_third_moment=within_reach(level_third, level_variance),
+        )
 
     def distribution(self, targets: Targets, kriged: Kriged) -> Predictive:
         found = super().distribution(targets, kriged)
-        if isinstance(found, Latent):
-            return Skewed(**vars(found), third_moment=np.zeros(len(found)))
-        return found
+        return Skewed.of(found) if isinstance(found, Latent) else found
 
     def _separations(self, targets: Targets) -> Iterator[tuple[slice, Separations | None]]:
         places, shared = self.problem.places, bool(self.problem.covariance.sills)
@@ -116,25 +129,38 @@ class PosteriorPredictor(LatentPredictor):
                 rows = slice(start, min(start + size, len(block)))
                 yield slice(first + start, first + rows.stop), pairs and _rows(pairs, rows)
 
-    def _moments(self, targets: Targets, pairs: Separations | None) -> Floats:
-        """The mean of the field, about the trend of the mean coefficients, and its central moments."""
-        covariance, found = self.problem.covariance, []
-        for component in self._components:
-            draws = (component.estimates - self.fit.estimates) @ targets.design.T
-            variance = np.zeros(len(targets))
-            if pairs is not None and component.precision is not None:
-                shared = covariance.between(pairs, component.values)
-                own = covariance.own_variance(self.problem.places, targets.rows, component.values)
-                draws += component.weights @ shared.T
-                variance = without_round_off(own - component.precision.quadratic(shared), own)
-            mean = draws.mean(axis=0)
-            draws -= mean
-            squares = draws * draws
-            third = np.einsum("ij,ij->j", squares, draws) / len(draws)
-            found.append((mean, variance + squares.sum(axis=0) / max(len(draws) - 1, 1), third))
-        means, variances, thirds = np.moveaxis(np.array(found), 1, 0)
-        gaps = means - means.mean(axis=0)
-        return np.mean([means, variances + gaps**2, thirds + gaps * (3 * variances + gaps**2)], axis=1)
+    def _moments(self, component: _Component, targets: Targets, pairs: Separations | None) -> Moments:
+        """Those of the field at one set of parameters, measured from the trend of the mean coefficients."""
+        covariance, variance = self.problem.covariance, np.zeros(len(targets))
+        draws = (component.estimates - self.fit.estimates) @ targets.design.T
+        if pairs is not None and component.precision is not None:
+            shared = covariance.between(pairs, component.values)
+            own = covariance.own_variance(self.problem.places, targets.rows, component.values)
+            draws += component.weights @ shared.T
+            variance = without_round_off(own - component.precision.quadratic(shared), own)
+        mean = draws.mean(axis=0)
+        draws -= mean
+        squares = draws * draws
+        third = np.einsum("ij,ij->j", squares, draws) / len(draws)
+        return mean, variance + squares.sum(axis=0) / max(len(draws) - 1, 1), third
+
+
+def _pooled(means: Floats, variances: Floats, thirds: Floats) -> Moments:
+    """The moments of an even mixture, from those of its components along the first axis."""
+    mean = means.mean(axis=0)
+    gaps = means - mean
+    squares = gaps * gaps
+    return mean, (variances + squares).mean(axis=0), (thirds + gaps * (3 * variances + squares)).mean(axis=0)
+
+
+def _nugget_effect(latent: Latent) -> Floats:
+    """The rise in the field that changes the expected response as much as a unit more of nugget does.
+
+    By the heat equation that is half the response's curvature over its slope: 1/2 for the log link.
+    """
+    step = 0.1
+    below, at, above = (latent.mean_given(latent.link + shift) for shift in (-step, 0.0, step))
+    return np.clip((above + below - 2 * at) / np.maximum(above - below, 1e-300) / step, -2, 2)
 
 
 def _rows(pairs: Separations, rows: slice) -> Separations:

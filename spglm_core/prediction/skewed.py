@@ -7,7 +7,7 @@ normal, so that the mean of its exponential is finite. A posterior needs this ne
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,10 @@ def _lean(third_moment: Floats, variance: Floats) -> Floats:
     return np.interp(third_moment / np.maximum(variance, 1e-30) ** 1.5, _SKEWNESS, _LEANS)
 
 
+def _nothing() -> Floats:
+    return np.zeros(0)
+
+
 def within_reach(third_moment: Floats, variance: Floats) -> Floats:
     """The nearest third moment that a `Skewed` field of this variance can have."""
     most = np.interp(_MOST_LEAN, _LEANS, _SKEWNESS) * variance**1.5
@@ -59,20 +63,39 @@ def within_reach(third_moment: Floats, variance: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Skewed(Latent):
-    """``third_moment`` is the third central moment of the field, to which a normal nugget adds nothing."""
+    """``nugget`` is the posterior mean of the nugget.
 
-    third_moment: Floats = field(default_factory=lambda: np.zeros(0))
+    Attributes
+    ----------
+    third_moment
+        The third central moment of eta.
+    level_variance, level_third_moment
+        The moments of the field that, with this nugget, gives the expected response. It differs from the
+        field itself by what the uncertainty of the nugget does to that response.
+    """
+
+    third_moment: Floats = field(default_factory=_nothing)
+    level_variance: Floats = field(default_factory=_nothing)
+    level_third_moment: Floats = field(default_factory=_nothing)
+
+    @staticmethod
+    def of(latent: Latent) -> Skewed:
+        """The same distribution, which has no skew."""
+        zeros, own = np.zeros(len(latent)), {one.name: getattr(latent, one.name) for one in fields(Latent)}
+        return Skewed(
+            **own, third_moment=zeros, level_variance=latent.field_variance, level_third_moment=zeros
+        )
 
     @cached_property
     def _field_lean(self) -> Floats:
-        return _lean(self.third_moment, self.field_variance)
+        return _lean(self.level_third_moment, self.level_variance)
 
     @cached_property
     def _eta_lean(self) -> Floats:
         return _lean(self.third_moment, self.field_variance + self.nugget)
 
     def _field(self, scores: Floats) -> Floats:
-        return self.link + np.sqrt(self.field_variance) * bent(scores, self._field_lean)
+        return self.link + np.sqrt(self.level_variance) * bent(scores, self._field_lean)
 
     def _nodes(self, sd: Floats) -> tuple[Floats, Floats]:
         """Scores and weights of the trapezoid rule, as far out as the square of the mean has weight."""
@@ -87,7 +110,7 @@ class Skewed(Latent):
         for start in range(0, len(self), _CHUNK):
             chunk = slice(start, start + _CHUNK)
             part = self.take(chunk)
-            z, weights = part._nodes(np.sqrt(part.field_variance))
+            z, weights = part._nodes(np.sqrt(part.level_variance))
             values = np.minimum(self.mean_given(part._field(z)), 1e130)
             mean[chunk] = np.sum(weights * values, axis=0)
             se[chunk] = np.sqrt(np.sum(weights * (values - mean[chunk]) ** 2, axis=0))
@@ -104,7 +127,8 @@ class Skewed(Latent):
         return self.mean_given(self._field(scores[0]))
 
     def mean_cdf(self, threshold: Floats | float) -> Floats:
-        return special.ndtr(unbent(special.ndtri(super().mean_cdf(threshold)), self._field_lean))
+        unskewed = Latent.mean_cdf(replace(self, field_variance=self.level_variance), threshold)
+        return special.ndtr(unbent(special.ndtri(unskewed), self._field_lean))
 
     def draw(self, rng: np.random.Generator, scores: Floats) -> Floats:
         eta = rng.normal(self._field(scores[0]), self.nugget**0.5)
@@ -127,8 +151,5 @@ class Skewed(Latent):
 
     def _at(self, link: Floats, *shape: Floats) -> Skewed:
         log_sd, lean = shape
-        trials, third = (
-            np.full(len(link), self.trials[0]),
-            np.interp(lean, _LEANS, _SKEWNESS) * np.exp(3 * log_sd),
-        )
-        return Skewed(link, link, self.family, link, np.exp(2 * log_sd), 0.0, trials, third_moment=third)
+        third = np.interp(lean, _LEANS, _SKEWNESS) * np.exp(3 * log_sd)
+        return replace(Skewed.of(super()._at(link, log_sd)), third_moment=third, level_third_moment=third)
