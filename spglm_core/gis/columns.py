@@ -201,7 +201,7 @@ class ColumnReader:
                 decimal = mark == {"point": ".", "comma": ","}[self.options.decimal]
             elif marks == {mark} or (mark == "." and "," not in marks):
                 decimal = True
-            elif len(marks) == 1 and (mark == "," or own):
+            elif len(marks) == 1 and (own or (mark == "," and self.table.separator != "semicolon")):
                 decimal = False
             else:
                 raise InputError(

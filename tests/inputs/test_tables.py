@@ -248,6 +248,8 @@ def test_a_comma_that_may_mark_thousands_is_not_guessed(read):
         read(text, ["n"])
     assert read(text, ["n"], decimal="comma").table["n"].tolist() == [1.234, 12]
     assert read(text, ["n"], decimal="point").table["n"].tolist() == [1234, 12]
+    with pytest.raises(InputError, match="--decimal"):
+        read(text.replace("1;2;", "1.5;2.5;"), ["n"])
     german = "x;y;n\n1,5;2;1.234\n3;4;12\n"
     with pytest.raises(InputError, match="--decimal"):
         read(german, ["n"])
