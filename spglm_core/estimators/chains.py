@@ -137,13 +137,14 @@ class Chains:
         options = posterior.problem.options
         self.posterior, self.rng = posterior, np.random.default_rng(options.seed)
         self.step, self.proposed, self.invalid = 0.5, 0, 0
+        self._progress = progress
         self._table: QuadraticsTable | None = None
         self._proposals: _Proposals | None = None
         self._strides = np.full(len(start), 0.5)
         margin = np.minimum(np.diff(posterior.ends, axis=0)[0] / 10, 0.3)
         start = np.clip(start, posterior.ends[0] + margin, posterior.ends[1] - margin)
         self._tabulate(start[None], progress)
-        self._states = [self._scattered(start, progress) for _ in range(options.chains)]
+        self._states = [self._scattered(start) for _ in range(options.chains)]
 
     def model(self, point: Floats) -> Standardised:
         posterior, quadratics = self.posterior, None if self._table is None else self._table(point)
@@ -163,6 +164,7 @@ class Chains:
         """The state at a proposal; None where the posterior is zero."""
         if self.posterior.log_prior(point) == -np.inf:
             return None
+        self._progress.update(0)
         self.proposed += 1
         try:
             state = self._state(point, scores)
@@ -171,11 +173,10 @@ class Chains:
             return None
         return state if np.isfinite(state.height) else None
 
-    def _scattered(self, start: Floats, progress: Progress) -> _State:
+    def _scattered(self, start: Floats) -> _State:
         """A start well away from the others, so that R-hat can tell whether the chains have met."""
         scores = self.rng.standard_normal((1, self.model(start).size)) / 2
         for scale in 0.9 ** np.arange(60):
-            progress.update(0)
             if state := self._tried(start + scale * self.rng.standard_normal(len(start)), scores):
                 return state
         return self._state(start, scores)
@@ -206,9 +207,10 @@ class Chains:
         widths = len(self.posterior.unknowns), problem.design.shape[1], len(problem)
         found = Draws(*(np.zeros((*shape, width)) for width in widths))
         for draw in range(draws):
+            self._progress = progress.part(draw / draws, draw / draws)
             for chain, state in enumerate(self._states):
                 for _ in range(sweeps):
-                    progress.update(draw / draws)
+                    self._progress.update(0)
                     state = self._sweep(state, rate)
                 self._states[chain], found.points[chain, draw] = state, state.point
                 found.estimates[chain, draw] = state.model.estimates(state.scores)[0]
