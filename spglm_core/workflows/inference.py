@@ -22,6 +22,14 @@ from .fitted import FittedModel
 def with_notices(table: pd.DataFrame, model: FittedModel, notices: Iterable[Notice] = ()) -> pd.DataFrame:
     """Attach notices to a table, after those of the model that undermine any test."""
     doubts = ("not-converged", "separation", "collinear", "quasi-not-iterated")
+    covariance, values = model.parts[0].problem.covariance, model.fits[0].parameters
+    tested = "p_value" in table and model.fits[0].kind == "quasi" and "nugget" in model.fits[0].estimated
+    if tested and covariance.correlations and values["nugget"] < 0.03 * covariance.shared_variance(values):
+        message = (
+            "The variogram gave almost no nugget. If the true one is larger, these p-values are too small; "
+            "check them against a fit by reml."
+        )
+        notices = (*notices, Notice("tests-optimistic", message, warning=True))
     table.attrs["notices"] = (*(notice for notice in model.notices if notice.code in doubts), *notices)
     return table
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ..arrays import Floats
 from ..errors import InputError
@@ -16,12 +16,10 @@ from ..notices import Notice
 from ..options.spec import Option
 from ..progress import Progress, ProgressLike
 from ..stats.hypotheses import boundary_tail, spans
-from ..stats.pairs import along
+from ..stats.isotropy import DirectionScore
 from ..stats.problem import Fit, Problem
-from ..stats.variogram import PairBins, edges_for
 from .fitted import FittedModel, state_of
 from .residuals import residuals_of, site_metric, site_moments, sites_sampled, standard_order
-from .variography import COMPASS
 
 _SPECIAL_CASES = {
     "matern": {"exponential": 0.5, "whittle": 1.0, "matern32": 1.5, "matern52": 2.5},
@@ -322,8 +320,8 @@ def isotropy_test(
     """Test whether the correlation is the same in all directions.
 
     A ``reml`` or ``ml`` fit with straight-line distance is tested against geometric anisotropy by likelihood
-    ratio. Any other is tested by comparing the directional variograms of its residuals with those of
-    ``simulations`` isotropic fields.
+    ratio. Any other is tested by comparing a score statistic of its residuals with those of ``simulations``
+    isotropic fields.
     """
     fitted, share = state_of(model), Progress.of(progress).part(0, 1, "Testing isotropy")
     simulations = Option("simulations", 199, "", "integer", minimum=19, maximum=100_000).checked(simulations)
@@ -344,6 +342,12 @@ def isotropy_test(
     directed = _refitted(problem, True, share.part(0.3, 1))
     statistic, notices = _ratio(fit, directed)
     p_value = boundary_tail(statistic, 2, False)
+    if 0.01 < p_value < 0.05 and len(problem) < 300:
+        message = (
+            "With few sites this test rejects too often, about 10% of the time at 100. Take this as weak "
+            "evidence."
+        )
+        notices.append(Notice("tests-optimistic", message, warning=True))
     details = {name: directed.parameters[name] for name in ("angle", "ratio", "range")}
     conclusion = _verdict(p_value, "the correlation depends on direction")
     return HypothesisTest(
@@ -357,28 +361,18 @@ def _simulated_isotropy(
     moments, metric = site_moments(model), site_metric(model)
     residuals = residuals_of(model.observed, moments, "pearson")[0]
     used = standard_order(metric.sites, residuals, _MOST_SIMULATED_SITES, seed)
-    distances, size = metric.subset(used).among_sites(), len(used)
+    distances, size, sd = metric.subset(used).among_sites(), len(used), np.sqrt(moments.variance[used])
     first, second = np.triu_indices(size, 1)
-    covariance = np.diag(moments.variance[used] / 2)
-    covariance[first, second] = moments.covariance(used[first], used[second], distances[first, second])
-    sd = np.sqrt(moments.variance[used])
-    variances, axes = np.linalg.eigh((covariance + covariance.T) / np.outer(sd, sd))
-    root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
-    # Directions differ most at short distances, and least reliably at long ones.
-    every = PairBins(distances, edges_for(distances[first, second], 6)[:5])
-    sectors = [along(every, metric.sites[used], azimuth, 22.5) for azimuth in COMPASS]
 
-    def disagreement(values: Floats) -> float:
-        scores = special.ndtri(stats.rankdata(values) / (size + 1))
-        overall = np.zeros(len(every.counts))
-        overall[every.counts > 0] = np.maximum(every.variogram(scores).gamma, 1e-300)
-        found = [(bins.variogram(scores), bins.counts > 0) for bins in sectors]
-        return float(
-            sum(np.sum(np.sqrt(one.pairs) * (one.gamma / overall[has] - 1) ** 2) for one, has in found)
-        )
+    def correlation(stretch: float) -> Floats:
+        upper = np.eye(size) / 2
+        shared = moments.covariance(used[first], used[second], stretch * distances[first, second])
+        upper[first, second] = shared / (sd[first] * sd[second])
+        return upper + upper.T
 
-    statistic, generator = disagreement(residuals[used]), np.random.default_rng(seed)
-    draws = [disagreement(root @ generator.normal(size=size)) for _ in progress.over(range(simulations))]
+    score = DirectionScore(metric.sites[used], correlation(1.0), correlation(0.99) - correlation(1.01))
+    statistic, generator = score(residuals[used]), np.random.default_rng(seed)
+    draws = [score(score.draw(generator)) for _ in progress.over(range(simulations))]
     p_value = (1 + sum(draw >= statistic for draw in draws)) / (simulations + 1)
     conclusion = _verdict(p_value, "the correlation depends on direction")
     notices = sites_sampled(size, len(residuals))

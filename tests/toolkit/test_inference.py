@@ -99,6 +99,12 @@ def test_means_hold_covariates_and_offsets_and_a_joint_contrast_is_the_term_test
             call()
 
 
+def test_quasi_tests_are_doubted_only_where_the_nugget_vanishes(simulate):
+    for nugget, doubted in ((0.0, True), (1.0, False)):
+        model = fit("z ~ depth + a", simulate(3, 200, nugget=nugget), method="quasi")
+        assert ("tests-optimistic" in codes(model.anova().attrs["notices"])) == doubted
+
+
 def test_an_effect_between_groups_is_tested_against_the_groups():
     generator, plot = np.random.default_rng(4), np.repeat(np.arange(6), 10)
     sites = pd.DataFrame(
