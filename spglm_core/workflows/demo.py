@@ -66,7 +66,8 @@ class Example:
 
 def _example_in(folder: Path) -> Example:
     names = ("sites_simulated.geojson", "water.geojson", "depth_simulated.tif", "zones_simulated.geojson")
-    return Example(*(folder / name for name in names))
+    sites, water, depth, zones = (folder / name for name in names)
+    return Example(sites, water, depth, zones)
 
 
 def example() -> Example:

@@ -57,7 +57,7 @@ def _scale_for(values: Floats) -> colors.Normalize:
         return colors.Normalize(low - (abs(low) / 10 or 1.0), high + (abs(high) / 10 or 1.0))
     if low >= 0 and high > 3 * middle > 0 and high > 10 * low:
         return colors.LogNorm(max(low, min(middle / 2, high / 1000)), high, clip=True)
-    return colors.Normalize(low, high)
+    return colors.PowerNorm(0.5, 0, high) if low == middle == 0 else colors.Normalize(low, high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +188,7 @@ class Maps:
         (step, corners), xy = self._cells, self.model.survey.sites.xy
         shown = np.ma.masked_invalid(self.values(band)[::step, ::step])
         if isinstance(norm, colors.LogNorm):
-            shown = np.ma.maximum(shown, norm.vmin)
+            shown = np.ma.maximum(shown, 1e-300)
         size = float(np.clip(1600 / len(xy), 0.2, 9))
         axes.scatter(*xy.T, s=size, c=_INK, edgecolors="white", linewidths=size / 18, zorder=4)
         return axes.pcolormesh(
@@ -223,7 +223,8 @@ class Maps:
 
     def _colour_bar(self, axes: Any, drawn: Any, values: Floats) -> Any:
         """Add a colour bar under the map, pointed at an end where values run past it, and return its axis."""
-        past = bool(np.nanmin(values) < drawn.norm.vmin) + 2 * bool(np.nanmax(values) > drawn.norm.vmax)
+        low, high = drawn.get_clim()
+        past = bool(np.nanmin(values) < low) + 2 * bool(np.nanmax(values) > high)
         inch = 1 / (axes.get_position().height * axes.figure.get_figheight())
         bar = axes.figure.colorbar(
             drawn,
@@ -234,7 +235,7 @@ class Maps:
         bar.ax.tick_params(labelsize=9)
         bar.outline.set_linewidth(0.4)
         if isinstance(drawn.norm, colors.LogNorm):
-            wide = drawn.norm.vmax > 300 * drawn.norm.vmin
+            wide = high > 300 * low
             bar.ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if wide else (1, 2, 5)))
             bar.ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
             bar.minorticks_off()

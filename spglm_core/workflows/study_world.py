@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _EXACT_POINTS = 2500
 _CHECK_POINTS, _ZONE_POINTS = 100, 120
 
 PartTargets = tuple[Targets, ...]
+ZonePoints = tuple[int, PartTargets, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class World:
 
     joint: Joint
     places: PartTargets | None
-    zones: tuple[tuple[int, PartTargets, Floats], ...]
+    zones: tuple[ZonePoints, ...]
     notices: tuple[Notice, ...]
 
 
@@ -99,33 +101,39 @@ def true_values(truth: FittedModel, fitted: FittedModel) -> Values:
     return {name: {**known, **parameters}.get(name, np.nan) for name in names}
 
 
+def _check_points(
+    model: FittedModel, polygons: Any, source: CovariateSource, progress: Progress
+) -> tuple[PartTargets | None, list[ZonePoints], list[Notice]]:
+    """Points spread over the water, and those of each zone that has a prediction."""
+    water, zones, notices = whole_area(model)[0], [], []
+    spread = source.at(points_in(model, water, spacing_for(water, _CHECK_POINTS))[0])
+    if polygons is not None:
+        zoning = read_zoning(model, polygons, Spacing(np.inf, _ZONE_POINTS), progress.part(0, 0.2))
+        for row, zone in zip(zoning.table.index, zoning.zones):
+            if len(zone.xy):
+                located = source.at(zone.xy)
+                spread.tally.update(located.tally)
+                if (areas := zone.areas[located.usable]).size:
+                    zones.append((row, located.targets, areas / areas.sum()))
+        notices += [notice for notice in zoning.notices if notice.warning]
+        notices += prepare_joint(model, progress.part(0.2, 1))
+    notices += source.notices(spread.tally, "check points")
+    return spread.targets if spread.usable.any() else None, zones, notices
+
+
 def world_of(
     model: FittedModel, options: StudyOptions, supplied: CovariateOptions, progress: Progress
 ) -> World:
     """Lay out the points of a study, and factorise the model's field at them all."""
-    places, zones, notices = None, [], []
+    places: PartTargets | None = None
+    zones: list[ZonePoints] = []
+    notices: list[Notice] = []
     mappable = model.survey.sites.xy is not None and model.options.covariance != "sar"
-    if (
-        options.zones is not None
-        or supplied.rasters
-        or supplied.constants
-        or (mappable and not covariates(model) and model.survey.lake is not None)
-    ):
+    self_contained = mappable and model.survey.lake is not None and not covariates(model)
+    if self_contained or options.zones is not None or supplied.changed():
         require_field(model)
-        source, water = CovariateSource(model, supplied), whole_area(model)[0]
-        located = source.at(points_in(model, water, spacing_for(water, _CHECK_POINTS))[0])
-        places, tally = located.targets if located.usable.any() else None, located.tally
-        if options.zones is not None:
-            zoning = read_zoning(model, options.zones, Spacing(np.inf, _ZONE_POINTS), progress.part(0, 0.1))
-            for row, zone in zip(zoning.table.index, zoning.zones):
-                if len(zone.xy) and (located := source.at(zone.xy)).usable.any():
-                    zones.append(
-                        (row, located.targets, zone.areas[located.usable] / zone.areas[located.usable].sum())
-                    )
-                tally.update(located.tally if len(zone.xy) else {})
-            notices += [notice for notice in zoning.notices if notice.warning]
-            notices += prepare_joint(model, progress.part(0.1, 0.5))
-        notices += source.notices(tally, "check points")
+        source = CovariateSource(model, supplied)
+        places, zones, notices = _check_points(model, options.zones, source, progress.part(0, 0.5))
     if places is None:
         message = "Predictions are checked at the sites, each predicted from the others."
         advice = " Give the covariates as for a map, or zones, to check them across the area."
@@ -155,9 +163,10 @@ def world_of(
 
 def _end_to_end(pieces: Sequence[Targets]) -> Targets:
     columns = zip(*(vars(piece).values() for piece in pieces))
-    return Targets(
-        *(None if any(one is None for one in column) else np.concatenate(column) for column in columns)
-    )  # type: ignore[arg-type]
+    joined: list[Any] = [
+        None if any(one is None for one in column) else np.concatenate(column) for column in columns
+    ]
+    return Targets(*joined)
 
 
 def _places(model: FittedModel, problem: Problem, targets: Targets, progress: Progress) -> Places:

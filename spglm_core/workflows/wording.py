@@ -136,6 +136,10 @@ def of_pattern(model: FittedModel) -> Finding:
         sentences.append(f"The expected value {'; it '.join(links)}.")
     elif len(table):
         sentences.append(f"The trend follows the formula {model.formula.text}.")
+    if len(model.parts) > 1:
+        sentences.append(
+            "Presence and amount are modelled apart; what follows is of the amount where present."
+        )
     fit, covariance = model.fits[-1], model.parts[-1].problem.covariance
     reach = covariance.practical_range(fit.parameters)
     if any(notice.code == "no-spatial-structure" for notice in fit.notices):
