@@ -72,6 +72,7 @@ class _Round:
         """The E step."""
         shape = _CHAINS, -(-count // _CHAINS)
         self.scores = np.concatenate(field_draws(self.model(self.centre), shape, rng, self._progress))
+        self._progress = self._progress.part(1, 1)
         self._base = self._heights(self.centre, self.scores)
 
     def _heights(self, point: Floats, scores: Floats) -> Floats:
@@ -161,8 +162,8 @@ def mcem(problem: Problem, progress: Progress) -> Fit:
     space = ParameterSpace((*floored, *coefficients), own.held)
     point, gain, error = space.internal(laplace.parameters), 0.0, 0.0
     for turn in range(_MOST_ROUNDS):
-        done = 1 - 0.9 * 0.7**turn
-        current = _Round(problem, space, point, progress.part(done, done, "Sampling"))
+        share = progress.part(1 - 0.9 * 0.5**turn, 1 - 0.45 * 0.5**turn, "Sampling")
+        current = _Round(problem, space, point, share)
         current.draw(count, rng)
         if space.free:
             point, gain, error = current.climb()

@@ -139,7 +139,7 @@ def _support(chains: Chains, points: Floats, progress: Progress) -> dict[str, Fl
     """
     unknowns = chains.posterior.unknowns
     ranges = points[:, [one.parameter.name.startswith("range") for one in unknowns]]
-    allowed = (ranges <= np.quantile(ranges, 0.975, axis=0)).all(axis=1) if ranges.size else None
+    allowed = np.asarray((ranges <= np.quantile(ranges, 0.975, axis=0)).all(axis=1)) if ranges.size else None
     chosen = (
         points[representatives(points, _SUPPORT_POINTS, allowed)] if unknowns else points[:_SUPPORT_POINTS]
     )

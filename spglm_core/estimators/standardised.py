@@ -101,6 +101,7 @@ class Standardised:
         information.flat[: fields * (self.size + 1) : self.size + 1] += 1
         information[fields:, fields:] += prior.rows.T @ prior.rows
         pull[fields:] += prior.means @ prior.rows
+        self._factor: Floats
         self._factor, failed = (
             lapack.dpotrf(information.T, clean=True, overwrite_a=True) if self.size else (information, 0)
         )

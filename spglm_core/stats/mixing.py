@@ -6,7 +6,8 @@ Every function takes the draws of one quantity with the shape (chains, draws).
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from ..arrays import Floats
 
@@ -18,7 +19,7 @@ def _halves(draws: Floats) -> Floats:
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    ranks = stats.rankdata(draws).reshape(draws.shape)
+    ranks = scipy.stats.rankdata(draws).reshape(draws.shape)
     return special.ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
 
 
