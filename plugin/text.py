@@ -22,11 +22,8 @@ def tr(text: str) -> str:
 
 def label(option: str) -> str:
     """The label of an option: its name in words, so that every message and page leads to it."""
-    return tr(english_label(option))
-
-
-def english_label(option: str) -> str:
-    """The label before it is translated."""
+    if (translated := tr(option)) != option:
+        return translated
     words = [word.upper() if word in ("crs", "cog", "id") else word for word in option.split("_")]
     text = " ".join(words)
     return text[0].upper() + text[1:]

@@ -37,7 +37,7 @@ class _Shower(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         project, name = context.project() or QgsProject.instance(), self.look.group
         if name not in self.groups:
-            self.groups[name] = results.new_group(name, project)
+            self.groups[name] = results.new_group(name, project, layer)
         for fault in results.show(layer, self.look, project, self.groups[name]):
             feedback.pushWarning(fault)
         if self in self.waiting:
@@ -102,12 +102,14 @@ class Algorithm(QgsProcessingAlgorithm):
         return {n: found[n] for n in names if found[n].kind != "object" and n not in parameters.LEFT_OUT}
 
     def initAlgorithm(self, config: Any = None) -> None:
-        for parameter in self.inputs():
-            self.addParameter(parameter)
-        parent = "INPUT" if self.parameterDefinition("INPUT") else None
+        found = self.inputs()
+        parent = "INPUT" if any(parameter.name() == "INPUT" for parameter in found) else None
         for name, option in self.options().items():
-            for parameter in parameters.of_option(option, parent, name not in self.usual):
-                self.addParameter(parameter)
+            found += parameters.of_option(option, parent, name not in self.usual)
+        # Where there are samples, what every run needs comes before the covariates.
+        first = ("INPUT", "RESPONSE", "WATER", "CELL_SIZE") if found[0].name() == "INPUT" else ()
+        for parameter in sorted(found, key=lambda parameter: parameter.name() not in first):
+            self.addParameter(parameter)
         overwrite = QgsProcessingParameterBoolean("OVERWRITE", tr("Overwrite"), True)
         self.addParameter(parameters.helped(overwrite, tr("Replace results that already exist."), True))
         for output in self.outputs():

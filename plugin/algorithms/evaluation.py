@@ -142,6 +142,8 @@ class Evaluation:
         arguments = definition, {definition.name(): raw if wrapped else text}, self.context
         is_file = definition.type() == "fileDestination"
         path = (Evaluate.parameterAsFileOutput if is_file else Evaluate.parameterAsOutputLayer)(*arguments)
+        if definition.type() == "rasterDestination" and not path.lower().endswith((".tif", ".tiff")):
+            raise Failure(tr("'{0}' must end in .tif, as maps are GeoTIFFs.").format(path))
         if os.path.exists(path):
             if any(os.path.exists(file) and os.path.samefile(file, path) for file in self.input_files):
                 raise Failure(

@@ -50,6 +50,7 @@ class CheckPage(Page):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._results: dict[int, jobs.Checked] = {}
+        self._shown: jobs.Checked | None = None
         self.views, buttons = QButtonGroup(self), QHBoxLayout()
         buttons.setSpacing(2)
         for view, text, tip in (
@@ -105,6 +106,9 @@ class CheckPage(Page):
         self.picture.display(b"")
         self.reading.clear()
 
+    def hideEvent(self, _event: Any) -> None:
+        self._shown = None  # the other pages replace its messages
+
     def _bins(self) -> int | None:
         return self.bins.value() if self.bins.value() > self.bins.minimum() else None
 
@@ -115,6 +119,7 @@ class CheckPage(Page):
         if view in self._results:
             self._show(view)
             return
+        self._shown = None
         self.picture.display(b"")
         self.reading.clear()
         values = self.session.values("fit")
@@ -139,6 +144,9 @@ class CheckPage(Page):
 
     def _show(self, view: int) -> None:
         checked, fitted = self._results[view], self.session.fitted
+        if checked is self._shown:
+            return
+        self._shown = checked
         self.picture.display(checked.image)
         self.reading.setText((_variogram, _validation, _distances)[view](checked.figures))
         own = fitted.model.notices if fitted else ()

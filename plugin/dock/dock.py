@@ -149,7 +149,7 @@ class Dock(QgsDockWidget):
             (self.project.cleared, self._read_settings),
             (self.project.writeProject, self._write_settings),
             (self.project.layersAdded, self._layers_added),
-            (self.project.layersWillBeRemoved["QStringList"], self._layers_leaving),
+            (self.project.layersWillBeRemoved, self._layers_leaving),
         ]
 
     def shut(self) -> None:

@@ -18,7 +18,7 @@ from .map_page import MapPage
 from .session import Session
 
 _FOLLOWING = ("zones", "areas", "suggest", "report", "predict", "assess", "simulate")
-_CARRIED = ("thresholds", "direction", "confidence", "cell_size", "fill_distance")
+_CARRIED = ("thresholds", "direction", "confidence", "cell_size", "fill_distance", "clip")
 
 
 class Exports(QMenu):
@@ -55,9 +55,9 @@ class Exports(QMenu):
         )
         out = f"{jobs.file_stem(response_of(values['formula']))}.tif"
         values.update(files=files, folder=folder, out=out, language=language)
-        self.session.ask(tr("Writing the run down"), values, jobs.recipe, self._copied)
+        self.session.with_model(tr("Writing the run down"), values, jobs.recipe, self._copied)
 
-    def _copied(self, result: tuple[str, list[str]]) -> None:
+    def _copied(self, result: tuple[str, list[str]], _fitted: jobs.Fitted) -> None:
         text, saved = result
         QApplication.clipboard().setText(text)
         lines = [tr("Copied. It runs wherever the package spglm-core is installed.")]
@@ -95,12 +95,13 @@ class Exports(QMenu):
     def _open(self, key: str, path: str) -> None:
         import processing
 
-        values, rows = self.map_page.values(complete=False), self.map_page.sources.rows
+        states = self.map_page.sources.state()
+        constants = [f"{name}={text}" for name, (raster, text) in states.items() if text and not raster]
         given = {name.upper(): self.session.controls[name].state() for name in _CARRIED}
         given.update(
             MODEL=path,
-            RASTERS=[rows[name].raster.state() for name in values["rasters"]],
-            CONSTANTS="; ".join(f"{name}={value}" for name, value in values["constants"].items()),
+            RASTERS=[raster for raster, _ in states.values() if raster],
+            CONSTANTS="; ".join(filter(None, [self.session.controls["constants"].state(), *constants])),
         )
         dialog = processing.createAlgorithmDialog(f"spglm:{key}", {n: v for n, v in given.items() if v})
         dialog.show()

@@ -11,7 +11,7 @@ from .. import pages
 from ..core import sg
 from ..layers.reading import Snapshot, loaded
 from ..text import tr
-from ..worker import Report
+from ..worker import Failure, Report
 from .tasks import Values
 
 
@@ -107,9 +107,25 @@ def size(model: Any, values: Values, _report: Report) -> Any:
     return model.surface_size(**options(values, "surface"))
 
 
+def map_options(model: Any, values: Values) -> dict[str, Any]:
+    """The keywords of a map, with the source of each of the model's covariates."""
+    found = options(values, "surface")
+    found.update(rasters={}, constants=dict(found.get("constants", {})))
+    for name in model.covariates:
+        if name in values["sources"]:
+            option, source = values["sources"][name]
+            found[option][name] = source
+        elif name not in found["constants"]:
+            words = tr(
+                "The map needs '{0}' at every place. On the Map tab, choose its raster or type one value."
+            )
+            raise Failure(words.format(name))
+    return found
+
+
 def surface(model: Any, values: Values, report: Report) -> tuple[Any, str | None]:
     """Write the map; and beside it the sites, if the samples are a table that QGIS cannot draw."""
-    result = model.surface(values["out"], progress=report, **options(values, "surface"))
+    result = model.surface(values["out"], progress=report, **map_options(model, values))
     if isinstance(values["data"], Snapshot) and any(values["data"].shapes):
         return result, None
     path = unused(f"{os.path.splitext(values['out'])[0]}_sites.gpkg")
@@ -126,7 +142,7 @@ def route(values: Values, report: Report) -> Any:
     return sg.route(values["start"], values["end"], crs=values["canvas_crs"], progress=report, **given)
 
 
-def recipe(values: Values, _report: Report) -> tuple[str, list[str]]:
+def recipe(model: Any, values: Values, _report: Report) -> tuple[str, list[str]]:
     """Write the run down. Layers that are not simply files are saved first, and their paths returned."""
     plain, saved = dict(values), []
     for name, value in values.items():
@@ -137,7 +153,7 @@ def recipe(values: Values, _report: Report) -> tuple[str, list[str]]:
                 plain[name] = unused(os.path.join(values["folder"], file_stem(value.name) + suffix))
                 sg.write_table(value.frame(), plain[name])
                 saved.append(plain[name])
-    steps = {"surface": {"out": values["out"], **options(plain, "surface")}}
+    steps = {"surface": {"out": values["out"], **map_options(model, plain)}}
     write = sg.as_python if values["language"] == "python" else sg.as_command
     return write(values["formula"], plain["data"], steps=steps, **options(plain, "fit")), saved
 

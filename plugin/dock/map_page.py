@@ -82,16 +82,13 @@ class MapPage(Page):
         if self.isVisible():
             self.session.attempt(self.refresh)
 
-    def values(self, complete: bool = True) -> dict[str, Any]:
-        """All that a map needs. It is complete if every covariate has a source."""
-        values = self.session.values("fit", "surface")
-        rasters, constants = self.sources.value(complete and self.session.fitted is not None)
-        return {**values, "rasters": rasters, "constants": {**values.get("constants", {}), **constants}}
+    def values(self) -> dict[str, Any]:
+        """All that a map needs."""
+        return {**self.session.values("fit", "surface"), "sources": self.sources.value()}
 
     def refresh(self) -> None:
         if self.session.fitted is None:
-            nothing = lambda *_: None  # noqa: E731
-            self.session.with_model(tr("Fitting"), self.session.values("fit"), nothing, nothing, asked=False)
+            self.session.fit(asked=False)
         elif not self.cells.text():
             work = functools.partial(jobs.size, self.session.fitted.model)
             values = self.session.values("surface", without=["thresholds"])
@@ -118,7 +115,9 @@ class MapPage(Page):
 
     def _show(self, result: tuple[Any, str | None], fitted: jobs.Fitted, kept: bool) -> None:
         (surface, sites), project = result, QgsProject.instance()
-        notices = [*surface.notices, *fitted.model.notices]
+        samples = self.session.controls["data"].layer()
+        credits = [sg.Notice("credit", text) for text in (samples.metadata().rights() if samples else ())]
+        notices = [*credits, *surface.notices, *fitted.model.notices]
         remarks = "\n".join([fitted.model.formula, *(reworded(str(notice)) for notice in notices)])
         title = response_of(fitted.model.formula)
         group, layer, faults = (

@@ -63,7 +63,7 @@ class ModelPage(Page):
     def act(self) -> bool:
         if self.session.fitted:
             return False
-        self.session.with_model(tr("Fitting"), self.session.values("fit"), lambda *_: None, lambda *_: None)
+        self.session.fit()
         return True
 
     def _show(self) -> None:

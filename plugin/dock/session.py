@@ -38,7 +38,7 @@ class Session(QObject):
         self.findings: jobs.Findings | None = None
         self.asked = False  # whether the main lane's task is one that the user asked for
         self._of_fit = {"data", "selected_only", "formula", *(o.name for o in sg.describe_options("fit"))}
-        self._version = 0
+        self._version = self._started = 0  # of the settings: now, and when the main task began
         self._lanes: dict[str, Task] = {}
         self._endings: dict[Task, Callable[[Task], None]] = {}
 
@@ -57,6 +57,8 @@ class Session(QObject):
         if name in self._of_fit:
             self.fitted = None
             self._version += 1
+            if not self.asked:
+                self.cancel()
             self.outdated.emit()
         self.edited.emit(name)
 
@@ -107,16 +109,6 @@ class Session(QObject):
             self.busy.emit("")
         ended(task)
 
-    def ask(self, description: str, values: Values, work: Work, done: Callable[[Any], None]) -> None:
-        """Run a task that the user asked for, and report its failure."""
-
-        def ended(task: Task) -> None:
-            if self._went_well(task):
-                done(task.result)
-
-        self.asked = True
-        self.run(MAIN, description, values, work, ended)
-
     def with_model(
         self,
         description: str,
@@ -129,8 +121,10 @@ class Session(QObject):
 
         Work that was not asked for gives way to work that was, and is dropped if the settings change.
         """
-        if self.asked and not asked:
+        fitting = MAIN in self._lanes and self.fitted is None and self._started == self._version
+        if not asked and (self.asked or fitting):
             return
+        self._started = self._version
         known, version, fitted = self.fitted, self._version, []
         split = 0.0 if known else 0.5
 
@@ -145,11 +139,14 @@ class Session(QObject):
                 self.fitted_anew.emit()
             if (asked or current) and self._went_well(task):
                 done(task.result, fitted[0])
-                if asked:
-                    self.succeeded.emit()
+                self.succeeded.emit()
 
         self.asked = asked
         self.run(MAIN, description, values, both, ended)
+
+    def fit(self, asked: bool = True) -> None:
+        """Fit the model, and do nothing more with it."""
+        self.with_model(tr("Fitting"), self.values("fit"), lambda *_: None, lambda *_: None, asked)
 
     def _went_well(self, task: Task) -> bool:
         if task.stopped:

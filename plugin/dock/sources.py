@@ -12,7 +12,6 @@ from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
 from .. import compat
 from ..layers.results import RESULT
 from ..text import as_html, tr
-from ..worker import Failure
 from .controls import Layer, Line
 
 
@@ -85,22 +84,16 @@ class Sources(QWidget):
                 self._row(name).constant.restore(source[1])
         self.need(list(self.rows))
 
-    def value(self, complete: bool = True) -> tuple[dict[str, str], dict[str, str]]:
-        """The rasters and the constants by covariate."""
-        rasters, constants = {}, {}
+    def value(self) -> dict[str, tuple[str, str]]:
+        """For each covariate that has a source, the option that takes it, and the path or the constant."""
+        found = {}
         for name in self._needed:
             row = self.rows[name]
             if row.raster.layer() is not None:
-                rasters[name] = row.raster.value()
+                found[name] = ("rasters", row.raster.value())
             elif row.constant.state() is not None:
-                constants[name] = row.constant.value()
-            elif complete:
-                raise Failure(
-                    tr("The map needs '{0}' at every place: choose its raster, or type one value.").format(
-                        name
-                    )
-                )
-        return rasters, constants
+                found[name] = ("constants", row.constant.value())
+        return found
 
 
 def _words(name: str) -> set[str]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from qgis.PyQt.QtGui import QColor
 
-# Samples of viridis and cividis, and ColorBrewer's Purples and OrRd: all can be read by the colour-blind.
+# Samples of viridis, and ColorBrewer's Purples, OrRd and RdBu: all can be read by the colour-blind.
 AMOUNTS = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725")
 ERRORS = ("#f2f0f7", "#cbc9e2", "#9e9ac8", "#756bb1", "#54278f")
 CHANCES = ("#fff7ec", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000")
@@ -43,14 +43,18 @@ def breaks(values: Sequence[float]) -> list[float]:
         # A spike, such as that of zeros, takes one class and leaves the others to the rest of the data.
         rest = [value for value in ordered if value > ordered[0]]
         levels = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 0.96)
-        found = [rest[round((len(rest) - 1) * level)] for level in levels]
-        spread = max(found[-1] - found[0], 1e-6 * abs(found[-1]), 1e-300)
-        digits = 2 + max(int(math.log10(max(abs(found[0]) / spread, 0.1)) + 1), 0)
-        found = [float(f"{value:.{digits}g}") for value in found]
+        exact = sorted({rest[round((len(rest) - 1) * level)] for level in levels})
+        found = [_rounded(value, [ordered[0], *exact]) for value in exact]
         if len(rest) < 0.9 * len(ordered):
             found.insert(0, ordered[0])
     inner = sorted({float(f"{value:.10g}") for value in found})
     return [value for value in inner if ordered[0] <= value < ordered[-1]] or [ordered[0]]
+
+
+def _rounded(value: float, neighbours: Sequence[float]) -> float:
+    """Keep as few digits as tell the value from the nearest other."""
+    gap = min(abs(value - other) for other in neighbours if other != value)
+    return round(value, -math.floor(math.log10(gap)))
 
 
 def _round_step(step: float) -> float:
@@ -60,7 +64,7 @@ def _round_step(step: float) -> float:
 
 def number(value: float) -> str:
     """A break as the legend shows it."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 and value == round(value) else f"{value:.7g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 and value == round(value) else f"{value:.10g}"
 
 
 def labels(edges: Sequence[float]) -> list[str]:

@@ -29,10 +29,10 @@ def title(band: str) -> str:
     """The name of a band's layer."""
     if chance := _THRESHOLD.fullmatch(band):
         return {
-            ("p", "above"): tr("Chance that a sample is above {0}"),
-            ("p", "below"): tr("Chance that a sample is below {0}"),
-            ("p_mean", "above"): tr("Chance that the mean is above {0}"),
-            ("p_mean", "below"): tr("Chance that the mean is below {0}"),
+            ("p", "above"): tr("Chance: sample > {0}"),
+            ("p", "below"): tr("Chance: sample < {0}"),
+            ("p_mean", "above"): tr("Chance: mean > {0}"),
+            ("p_mean", "below"): tr("Chance: mean < {0}"),
         }[chance[1], chance[2]].format(chance[3])
     if band.startswith("class_"):
         return tr("Pass or fail at {0}").format(band[6:])
@@ -42,11 +42,11 @@ def title(band: str) -> str:
         return tr("Quantile {0}").format(band[2:])
     return {
         "mean": tr("Mean"),
-        "se": tr("Standard error of the mean"),
-        "lower": tr("Lower 95% limit of a sample"),
-        "upper": tr("Upper 95% limit of a sample"),
-        "mean_lower": tr("Lower 95% limit of the mean"),
-        "mean_upper": tr("Upper 95% limit of the mean"),
+        "se": tr("Standard error"),
+        "lower": tr("Lower 95%: sample"),
+        "upper": tr("Upper 95%: sample"),
+        "mean_lower": tr("Lower 95%: mean"),
+        "mean_upper": tr("Upper 95%: mean"),
         "extrapolation": tr("Extrapolation"),
         "trend": tr("Trend"),
         "spatial": tr("Spatial part"),
@@ -66,9 +66,9 @@ def style(layer: Any, number: int, band: str) -> None:
     elif band == "extrapolation":
         # Grey is in no ramp, so a veiled cell cannot be taken for a higher or a lower one.
         veils = {
-            1: ("#99a8a8a8", tr("Covariate beyond those sampled")),
-            2: ("#99707070", tr("Far from every site")),
-            3: ("#cc8c8c8c", tr("Both")),
+            1: ("#a0bcbcbc", tr("Covariate out of range")),
+            2: ("#a0858585", tr("Far from every site")),
+            3: ("#c0666666", tr("Both")),
         }
         _paletted(layer, number, veils)
     elif band.startswith("p_"):
@@ -88,7 +88,7 @@ def _amounts(layer: Any, number: int, band: str) -> None:
     if band == "spatial" and edges:
         sizes = [size for size in classes.breaks([abs(value) for value in values])[::2] if size > 0]
         edges, ramp = sorted({*sizes, *(-size for size in sizes)}) or edges, classes.DEPARTURES
-    words = classes.labels(edges) if edges else [classes.number(values[0]) if values else tr("All cells")]
+    words = classes.labels(edges) if edges else [f"{values[0]:.6g}" if values else tr("All cells")]
     items = list(zip([*edges, math.inf], classes.colours(ramp, len(words)), words))
     _classed(layer, number, items, min(values, default=0), max(values, default=1))
 

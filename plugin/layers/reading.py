@@ -162,7 +162,7 @@ def _virtual_raster(layer: Any, gap: float | None) -> str:
         band, own = dataset.GetRasterBand(1), dataset.GetRasterBand(1).GetNoDataValue()
         if own is not None:
             # Cells that the source skips as its own nodata keep the band's, so both values become gaps.
-            source = band.GetMetadataItem("source_0", "vrt_sources").replace("SimpleSource", "ComplexSource")
+            source = band.GetMetadata("vrt_sources")["source_0"].replace("SimpleSource", "ComplexSource")
             if "<NODATA>" not in source:
                 source = source.replace("</ComplexSource>", f"<NODATA>{own!r}</NODATA></ComplexSource>")
             band.SetMetadataItem("source_0", source, "vrt_sources")

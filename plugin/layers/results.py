@@ -55,7 +55,7 @@ def show(layer: Any, look: Look, project: QgsProject, group: Any) -> list[str]:
     return faults
 
 
-def new_group(name: str, project: QgsProject) -> Any:
+def new_group(name: str, project: QgsProject, arriving: Any = None) -> Any:
     """Insert a group above the maps and polygons that would hide it, but under leading points and lines."""
     root, title, count = project.layerTreeRoot(), name, 1
     while root.findGroup(title) is not None:
@@ -64,7 +64,8 @@ def new_group(name: str, project: QgsProject) -> Any:
     place = 0
     for node in root.children():
         layer = node.layer() if hasattr(node, "layer") else None
-        if not isinstance(layer, QgsVectorLayer) or layer.geometryType() == compat.POLYGON:
+        slight = isinstance(layer, QgsVectorLayer) and layer.geometryType() != compat.POLYGON
+        if not slight and (layer is None or layer is not arriving):
             break
         place += 1
     return root.insertGroup(place, title)
