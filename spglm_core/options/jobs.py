@@ -9,21 +9,22 @@ from .spec import Option, Options
 
 _DATA = "reading:ReadOptions water:WaterOptions"
 _VARIOGRAM = "variography:BinOptions variography:CurveOptions"
+_WHERE = "execution:ExecutionOptions"
 _MAP = "mapping:GridOptions mapping:CovariateOptions"
 
-_JOBS = {
+JOBS = {
     "fit": f"model:ModelOptions {_DATA}",
     "predict": "mapping:CovariateOptions mapping:ThresholdOptions mapping:OutputOptions "
     "mapping:PredictOptions reading:ReadOptions mapping:InlandOptions",
     "assess": "mapping:CovariateOptions reading:ReadOptions mapping:InlandOptions",
-    "surface": f"{_MAP} mapping:ThresholdOptions mapping:OutputOptions mapping:RasterOptions",
-    "cv": "validation:FoldOptions validation:ValidationOptions",
+    "surface": f"{_MAP} mapping:ThresholdOptions mapping:OutputOptions mapping:RasterOptions {_WHERE}",
+    "cv": f"validation:FoldOptions validation:ValidationOptions {_WHERE}",
     "compare": f"validation:CandidateOptions validation:FoldOptions model:ModelOptions {_DATA}",
-    "zones": "mapping:CovariateOptions mapping:ThresholdOptions planning:ZoneOptions",
-    "areas": f"{_MAP} mapping:ThresholdOptions planning:AreaOptions",
+    "zones": f"mapping:CovariateOptions mapping:ThresholdOptions planning:ZoneOptions {_WHERE}",
+    "areas": f"{_MAP} mapping:ThresholdOptions planning:AreaOptions {_WHERE}",
     "suggest": "planning:SuggestOptions mapping:CovariateOptions",
-    "simulate": f"planning:SimulateOptions {_MAP} mapping:RasterOptions",
-    "simulation-study": "planning:StudyOptions mapping:CovariateOptions",
+    "simulate": f"planning:SimulateOptions {_MAP} mapping:RasterOptions {_WHERE}",
+    "simulation-study": f"planning:StudyOptions mapping:CovariateOptions {_WHERE}",
     "report": f"planning:ReportOptions {_MAP} mapping:ThresholdOptions planning:ZoneOptions",
     "distance": f"{_DATA} water:DistanceOptions",
     "distance-raster": "water:DistanceRasterOptions",
@@ -37,11 +38,11 @@ _JOBS = {
 
 def groups_of(job: str) -> tuple[type[Options], ...]:
     """Return a job's groups of options."""
-    if job not in _JOBS:
+    if job not in JOBS:
         raise InputError(
-            f"There is no job '{job}'.{did_you_mean(job, _JOBS)} The jobs are: {', '.join(_JOBS)}."
+            f"There is no job '{job}'.{did_you_mean(job, JOBS)} The jobs are: {', '.join(JOBS)}."
         )
-    names = (name.split(":") for name in _JOBS[job].split())
+    names = (name.split(":") for name in JOBS[job].split())
     return tuple(
         getattr(importlib.import_module(f".{module}", __package__), group) for module, group in names
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from ..arrays import Floats
 from .families import Derivatives, Family, NegativeBinomial, Poisson
@@ -85,7 +85,7 @@ class TruncatedPoisson(_Truncated):
     untruncated = Poisson
 
     def _untruncated_quantile(self, level: Floats, mu: Floats) -> Floats:
-        return stats.poisson.ppf(level, mu)
+        return scipy.stats.poisson.ppf(level, mu)
 
 
 class TruncatedNegativeBinomial(_Truncated):
@@ -93,4 +93,4 @@ class TruncatedNegativeBinomial(_Truncated):
     untruncated = NegativeBinomial
 
     def _untruncated_quantile(self, level: Floats, mu: Floats) -> Floats:
-        return stats.nbinom.ppf(level, self.dispersion, self.dispersion / (self.dispersion + mu))
+        return scipy.stats.nbinom.ppf(level, self.dispersion, self.dispersion / (self.dispersion + mu))

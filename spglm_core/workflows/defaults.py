@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from ..arrays import Floats
 from ..catalog import FAMILIES, HURDLE
@@ -35,7 +34,7 @@ def families_for(y: Floats, options: ModelOptions) -> tuple[tuple[str, ...], str
         return ("negative_binomial", "poisson", *hurdle), "holds counts"
     if y.min() == 0:
         return ("tweedie", "hurdle_gamma"), "is an amount with exact zeros"
-    if stats.skew(y) > 1 or y.mean() < 2.5 * y.std():
+    if np.mean((y - y.mean()) ** 3) > y.std() ** 3 or y.mean() < 2.5 * y.std():
         return ("gamma", "gaussian"), "is positive and skewed"
     return ("gaussian", "gamma"), "is a measurement that is roughly symmetric and far from zero"
 

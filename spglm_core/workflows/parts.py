@@ -123,6 +123,7 @@ def _part(
         weights,
         None if weights is None else np.arange(len(y)),
         options.anisotropy or "ratio" in options.fix,
+        bool(options.approximate),
     )
     covariance = _covariance(options, formula, family, places, trials)
     held, known = _fixed(options, design, family, covariance, places)
