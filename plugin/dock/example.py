@@ -16,7 +16,8 @@ def load_example(project: QgsProject, bridge: Any) -> dict[str, Any]:
     """Add the example's layers, unless they are there already, and return the dock's settings for it."""
     example, root = sg.example(), project.layerTreeRoot()
     fresh = not project.mapLayers()
-    known, layers = {reading.file_of(layer): layer for layer in project.mapLayers().values()}, {}
+    known = {reading.file_of(layer): layer for layer in project.mapLayers().values()}
+    layers: dict[str, Any] = {}
     for role, name, visible in (
         ("depth", tr("Depth (simulated)"), False),
         ("water", tr("Georgian Bay"), True),

@@ -155,7 +155,7 @@ class Session(QObject):
             self.failed.emit(task.failure)
         return not (task.stopped or task.failure)
 
-    def attempt(self, action: Callable[[], None]) -> None:
+    def attempt(self, action: Callable[[], object]) -> None:
         """Do something that reads the settings, and show what is wrong with them."""
         try:
             action()

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import importlib.util
 import os
 import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import QgsProcessingUtils, QgsProviderRegistry, QgsWkbTypes
@@ -15,7 +17,8 @@ from .. import compat
 from ..text import tr
 from ..worker import Failure, Stopped
 
-TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx")
+# Without openpyxl the library cannot read a workbook, and QGIS does it instead.
+TABLE_FILES = (".csv", ".tsv", ".txt", *([".xlsx"] if importlib.util.find_spec("openpyxl") else []))
 
 
 @dataclass(frozen=True)
@@ -157,15 +160,17 @@ def _virtual_raster(layer: Any, gap: float | None) -> str:
     key = uuid.uuid5(uuid.NAMESPACE_URL, f"{layer.source()}|{wkt_of(layer.crs())}|{gap}").hex[:8]
     stem = os.path.splitext(os.path.basename(file_of(layer) or ""))[0]
     path = os.path.join(QgsProcessingUtils.tempFolder(), f"{stem}_{key}.vrt")
-    dataset = gdal.Translate(path, layer.source(), format="VRT", bandList=[1], outputSRS=wkt_of(layer.crs()))
+    source = gdal.Open(layer.source())
+    own = source.GetRasterBand(1).GetNoDataValue()
+    copy = gdal.Translate("", source, format="VRT", bandList=[1], outputSRS=wkt_of(layer.crs()))
     if gap is not None:
-        band, own = dataset.GetRasterBand(1), dataset.GetRasterBand(1).GetNoDataValue()
-        if own is not None:
-            # Cells that the source skips as its own nodata keep the band's, so both values become gaps.
-            source = band.GetMetadata("vrt_sources")["source_0"].replace("SimpleSource", "ComplexSource")
-            if "<NODATA>" not in source:
-                source = source.replace("</ComplexSource>", f"<NODATA>{own!r}</NODATA></ComplexSource>")
-            band.SetMetadataItem("source_0", source, "vrt_sources")
-        band.SetNoDataValue(gap)
-    dataset.FlushCache()
+        copy.GetRasterBand(1).SetNoDataValue(gap)
+    text = copy.GetMetadata("xml:VRT")[0]
+    del copy  # it must close before its source
+    if gap is not None and own is not None and "<NODATA>" not in text:
+        # Cells that the source skips as its own nodata keep the band's, so both values become gaps.
+        text = text.replace("SimpleSource>", "ComplexSource>")
+        text = text.replace("</ComplexSource>", f"<NODATA>{own!r}</NODATA></ComplexSource>")
+    if not os.path.exists(path) or Path(path).read_text(encoding="utf-8") != text:
+        Path(path).write_text(text, encoding="utf-8")
     return path

@@ -1,0 +1,64 @@
+"""The main job on the library stacks that other installers of QGIS bring."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from plugin_tests import harness
+
+WHEELS = Path(os.environ.get("SPGLM_WHEELS", harness.ROOT / ".venv-wheels"))
+
+
+@pytest.fixture
+def background(installed, example, tmp_path):
+    def background(blocked, count=1, **variables):
+        job = {"INPUT": example.sites, "FORMULA": example.formula, "FAMILY": "poisson", "CELL_SIZE": 2000}
+        job.update(WATER=example.water, RASTERS=[example.depth], THRESHOLDS="15")
+        runs = [{**job, "OUTPUT": tmp_path / f"{number}.tif"} for number in range(count)]
+        orders = json.dumps({"plugins": installed.plugins, "blocked": blocked, "runs": runs}, default=str)
+        command = [sys.executable, harness.HERE / "background.py", orders]
+        variables = harness.environment(installed.folder, **variables)
+        done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=900)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    return background
+
+
+@pytest.fixture
+def expected(model, example, tmp_path):
+    return model.surface(
+        tmp_path / "expected.tif", cell_size=2000, rasters=example.rasters, thresholds=[15]
+    ).path
+
+
+def test_without_rasterio_or_the_command_line_the_raster_is_the_same(background, expected, tmp_path):
+    record = background(["rasterio", "rich", "spglm_core"])
+    assert record["imported"] == []
+    assert "rasterio" not in record["versions"]
+    harness.assert_same_raster(tmp_path / "0.tif", expected)
+
+
+def test_five_tasks_in_a_row_survive_new_pyproj_and_shapely(background, expected, tmp_path):
+    if not (WHEELS / "pyproj").is_dir():
+        pytest.skip("the QGIS test of pyproj 3.7.2 needs its wheel: run make test-qgis, or set SPGLM_WHEELS")
+    record = background(["rasterio"], 5, PYTHONPATH=str(WHEELS))
+    assert record["versions"]["pyproj"] == "3.7.2"
+    assert record["versions"]["shapely"].startswith("2.")
+    for number in range(5):
+        harness.assert_same_raster(tmp_path / f"{number}.tif", expected, rtol=1e-4)
+
+
+def test_a_missing_package_is_named_with_its_remedy(background, tmp_path):
+    (log,) = background(["geopandas", "networkx"])["logs"]
+    assert "sudo apt install python3-geopandas python3-networkx" in log
+    assert "Traceback" not in log
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("platform", "words"), [("win32", "OSGeo4W Setup"), ("darwin", "QGIS.app")])
+def test_the_remedy_suits_the_platform(module, platform, words):
+    assert words in module("libraries").remedy(["scipy"], platform)
