@@ -28,6 +28,9 @@ SITES = Limit("rows of sites", 2_000_000, "Split the data by area or by year, or
 DENSE_SITES = Limit(
     "sites for a full site-by-site matrix", 12_000, "Use fewer sites, or split them by area or by year."
 )
+APPROXIMATED_SITES = Limit(
+    "sites for a spatial fit", 500_000, "Split the data by area or by year, or thin it."
+)
 SAMPLED_SITES = Limit("sites for mcmc or mcem", 2_000, "Use the method reml or ml.")
 SAMPLED_VALUES = Limit("draws times sites, over all chains", 100_000_000, "Use fewer draws or chains.")
 TABLE_BYTES = Limit("bytes in a table", 500_000_000, "Save only the rows and columns that you need.")

@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy import optimize
+from scipy.spatial import cKDTree
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import FitError, InputError
+from ..stats.pairs import Pairs, pairs_in_plane, pairs_of_matrix
 from ..stats.parameters import ParameterSpace, Values
-from ..stats.places import Separations
+from ..stats.places import OTHER_WATER, Places, Separations
 from ..stats.problem import Problem
 from ..stats.variogram import PairBins
 from ..stats.variogram_fit import VariogramPoints, fit_variogram
@@ -21,23 +23,50 @@ from ..stats.variogram_fit import VariogramPoints, fit_variogram
 LEAST_NUGGET_SHARE = 0.01
 
 
-def growing_edges(distance: Floats) -> Floats:
+def growing_edges(distance: Floats, pairs: Pairs | None = None, most_first: float = np.inf) -> Floats:
     """Up to 15 bins to half the largest distance, whose pair counts grow from about 30.
 
     Sites in a lake come in clusters, and equal bins would put all that matters for kriging into the first.
+    If the distances are a sample, ``pairs`` says how large a one, and holds all the shortest.
     """
-    distance = np.sort(distance[np.isfinite(distance)])
+    distance, fraction = np.sort(distance[distance < OTHER_WATER]), pairs.fraction if pairs else 1.0
     if not distance.size or distance[-1] <= 0:
         raise FitError(
             "A variogram needs sites at different places in the same water. Use covariance 'none'."
         )
     used = max(int(np.searchsorted(distance, distance[-1] / 2 * (1 + 1e-7))), min(len(distance), 200))
-    first = min(max(30.0, used / 2000), used / 4)
+    used = round(used / fraction)
+    first = min(max(30.0, min(used / 2000, most_first)), used / 4)
     counts = np.cumsum(np.geomspace(first, max(first, used / 4), 15))
     ranks = np.append(counts[counts < used - first], used).astype(int)
+    ends = distance[np.clip(np.rint(ranks * fraction).astype(int), 1, len(distance)) - 1]
+    if pairs and pairs.near and (known := ranks <= len(pairs.near.distance)).any():
+        ends[known] = np.sort(pairs.near.distance)[ranks[known] - 1]
     # On a lattice many pairs share a distance; the margin keeps them in one bin despite round-off.
-    edges = np.append(0.0, distance[np.maximum(ranks, 1) - 1] * (1 + 1e-7))
+    edges = np.append(0.0, np.sort(ends) * (1 + 1e-7))
     return edges[np.append(True, np.diff(edges) > 1e-6 * edges[1:])]
+
+
+def _gaps(pairs: Separations) -> Floats:
+    gaps = pairs.lag if pairs.distance is None else pairs.distance
+    if gaps is None:
+        raise ValueError("The sites have neither positions nor times.")
+    return gaps if pairs.apart is None else np.where(pairs.apart, np.inf, gaps)
+
+
+def _coordinates(places: Places) -> Floats:
+    """Coordinates between which the straight line is `_gaps`."""
+    targets = places.flat_targets()
+    return places.positions(targets, 1.0) if targets.xy is None else targets.xy
+
+
+def _nearest_pairs(places: Places) -> tuple[Ints, Ints]:
+    """Each position with the nearest other ones."""
+    positions, site = np.unique(_coordinates(places), axis=0, return_index=True)
+    distance, near = cKDTree(positions).query(positions, k=[2, 3, 4, 5])
+    first, rank = np.nonzero((distance <= distance[:, :1] * (1 + 1e-7)) & np.isfinite(distance))
+    pairs = np.unique(np.sort(np.column_stack([first, near[first, rank]]), axis=1), axis=0)
+    return site[pairs[:, 0]], site[pairs[:, 1]]
 
 
 class Dependence:
@@ -55,26 +84,29 @@ class Dependence:
         names = {p.name for p in parameters}
         return ParameterSpace.of(parameters, {name: value for name, value in held.items() if name in names})
 
-    @cached_property
-    def _gaps(self) -> Floats:
-        """What separates sites: distance, or time for an AR(1)."""
-        pairs = self._problem.places.among
-        gaps = pairs.lag if pairs.distance is None else pairs.distance
-        if gaps is None:
-            raise ValueError("The sites have neither positions nor times.")
-        return gaps if pairs.apart is None else np.where(pairs.apart, np.inf, gaps)
-
-    @cached_property
-    def _classes(self) -> list[tuple[PairBins, float]]:
-        """The bins, split by direction and by time lag where the model has those; each with its azimuth."""
-        given = self._problem.options.bin_edges
-        edges = (
-            np.array(given) if given else growing_edges(self._gaps[np.tri(len(self._gaps), k=-1, dtype=bool)])
-        )
+    def _binned(self) -> tuple[PairBins, Floats]:
+        """The pairs in bins, and the share of each bin's pairs that is there: of many sites, a sample."""
+        given, places = self._problem.options.bin_edges, self._problem.places
+        if places.approximate:
+            coordinates = _coordinates(places)
+            order = np.lexsort((self._problem.y, *coordinates.T))
+            pairs = pairs_in_plane(coordinates[order], 0)
+        else:
+            order, pairs = np.arange(places.count), pairs_of_matrix(_gaps(places.among))
+        edges = np.array(given) if given else growing_edges(pairs.spread.distance, pairs, 3 * places.count)
         if len(edges) < 2 or edges[0] < 0 or np.any(np.diff(edges) <= 0):
             raise InputError("bin_edges must be two or more distances that rise from 0 or above.")
-        bins = PairBins(self._gaps, edges)
-        pairs = self._problem.places.among.pick(bins.first, bins.second)
+        bins, share = pairs.binned(edges)
+        return PairBins.of_pairs(order[bins.first], order[bins.second], bins.distance, edges), share
+
+    @cached_property
+    def _classes(self) -> list[tuple[PairBins, float, Floats | None, Floats]]:
+        """The bins, split by direction and by time lag where the model has those.
+
+        Each class comes with its azimuth, and with the mean lag and the sampled share of each of its bins.
+        """
+        bins, share = self._binned()
+        pairs = self._problem.places.listed(bins.first, bins.second)
         sector = lag_class = np.zeros(len(bins.first), dtype=int)
         if pairs.east is not None and pairs.north is not None:
             sector = np.rint(np.degrees(np.arctan2(pairs.east, pairs.north)) / 45).astype(int) % 4
@@ -85,18 +117,23 @@ class Dependence:
         code = 4 * lag_class + sector
         if not code.size:
             raise InputError("No pair of sites falls within bin_edges.")
-        return [(bins.where(code == one), 45.0 * (one % 4)) for one in np.unique(code)]
+        found = []
+        for one in np.unique(code):
+            own = bins.where(code == one)
+            lag = None if pairs.lag is None else own.mean_by_bin(pairs.lag[code == one])
+            found.append((own, 45.0 * (one % 4), lag, share[own.counts > 0]))
+        return found
 
     def points(self, residuals: Floats, signal: Floats | None = None) -> VariogramPoints:
         """The semivariogram. ``signal`` is the share of each residual's variance that is not pure noise."""
-        lags, columns = self._problem.places.among.lag, []
-        for bins, azimuth in self._classes:
+        columns = []
+        for bins, azimuth, lags, share in self._classes:
             found = bins.variogram(residuals, self._problem.options.variogram_estimator)
             one, other, ones = bins.first, bins.second, np.ones(len(found.gamma))
-            lag = ones if lags is None else bins.mean_by_bin(lags[one, other])
+            lag = ones if lags is None else lags
             weakened = ones if signal is None else bins.mean_by_bin(np.sqrt(signal[one] * signal[other]))
             columns.append(
-                [found.distance, np.radians(azimuth) * ones, lag, found.gamma, found.pairs, weakened]
+                [found.distance, np.radians(azimuth) * ones, lag, found.gamma, found.pairs / share, weakened]
             )
         distance, angle, lag, gamma, pairs, attenuation = np.hstack(columns)
         if not gamma.any():
@@ -115,8 +152,11 @@ class Dependence:
         places = self._problem.places
         if places.weights is not None and places.rows is not None:
             linked = places.weights[np.ix_(places.rows, places.rows)] != 0
+        elif places.approximate:
+            return _nearest_pairs(places)
         else:
-            gaps = np.where(self._gaps > 0, self._gaps, np.inf)
+            gaps = _gaps(places.among)
+            gaps = np.where(gaps > 0, gaps, np.inf)
             linked = (gaps <= gaps.min(axis=1, keepdims=True) * (1 + 1e-7)) & np.isfinite(gaps)
         first, second = np.nonzero(np.triu(linked | linked.T, 1))
         return first, second
@@ -131,7 +171,7 @@ class Dependence:
         if not space.free:
             return space.start()
         first, second = self._neighbours
-        pairs, weights = self._problem.places.among.pick(first, second), scale[first] * scale[second]
+        pairs, weights = self._problem.places.listed(first, second), scale[first] * scale[second]
         observed = residuals[first] @ residuals[second]
 
         def excess(internal: float) -> float:

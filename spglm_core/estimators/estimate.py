@@ -13,6 +13,7 @@ from ..errors import FitError, listing
 from ..notices import Notice
 from ..progress import SILENT, Progress
 from ..stats.problem import Fit, Problem
+from .sandwich import allowing_for_blocks
 from .scoring import glm
 
 
@@ -46,6 +47,8 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
         )
         notices.append(Notice("separation", message, warning=True))
     fit = METHODS[str(problem.options.method)].load()(replace(reduced, nudge=nudge, basis=basis), progress)
+    if fit.kind != "quasi":
+        fit = allowing_for_blocks(reduced, fit, reduced.design)
     if fit.log_likelihood is not None and problem.options.method == "reml":
         # The restricted likelihood depends on the scale of the design, and is reported for the user's.
         fit = replace(fit, log_likelihood=fit.log_likelihood - log_volume)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
 from ..arrays import Floats
+from ..stats.blocked import BlockedCovariance
 from ..stats.parameters import Parameter, Values
-from ..stats.precision import Factor, factorise, invert_information
+from ..stats.precision import Factor, Precision, Slope, factorise, invert_information
 from ..stats.problem import Problem
 
 
@@ -18,7 +20,8 @@ class Projection:
     M is K^-1 less its part along the design: K^-1 - K^-1 X (X' K^-1 X)^-1 X' K^-1.
     """
 
-    def __init__(self, covariance: Floats, noise: Floats | float, design: Floats) -> None:
+    def __init__(self, covariance: Floats | BlockedCovariance, noise: Floats | float, design: Floats) -> None:
+        self._covariance = covariance
         self.precision: Factor = factorise(covariance, noise)
         self.weighted = self.precision.solve(design)
         self.estimate_covariance = invert_information(design.T @ self.weighted)
@@ -33,34 +36,46 @@ class Projection:
         extra = np.linalg.slogdet(2 * np.pi * self.estimate_covariance)[1] if restricted else 0.0
         return self.precision.log_determinant - float(extra)
 
-    def matrix(self, restricted: bool, dense: bool) -> Floats:
-        """M if restricted, else K^-1: as a new matrix if ``dense``, else only the diagonal."""
+    def diagonal(self, restricted: bool) -> Floats:
+        """That of M if restricted, else of K^-1."""
         spread = self.weighted @ self.estimate_covariance
-        if not dense:
-            return self.precision.diagonal() - restricted * np.einsum("ij,ij->i", spread, self.weighted)
-        inverse = self.precision.inverse()
-        if restricted:
-            inverse -= spread @ self.weighted.T
-        return inverse
+        return self.precision.diagonal() - restricted * np.einsum("ij,ij->i", spread, self.weighted)
 
+    def slopes(
+        self, problem: Problem, values: Values, names: list[str], weights: Floats, restricted: bool
+    ) -> dict[str, Slope]:
+        """For the derivative S of the covariance in each named parameter: trace(M S), and S @ weights.
 
-def covariance_gradient(
-    problem: Problem, values: Values, free: tuple[Parameter, ...], matrix: Floats, left: Floats, right: Floats
-) -> Values:
-    """(left' S right - trace(matrix S)) / 2 for the derivative S of the covariance in each parameter.
+        Unless restricted, K^-1 takes the place of M.
+        """
+        right = np.column_stack([weights, self.weighted]) if restricted else weights[:, None]
+        shared, found = [name for name in names if name != "nugget"], {}
+        if shared and isinstance(self._covariance, BlockedCovariance):
+            found = self._covariance.slopes(cast(Any, self.precision), shared, right)
+        elif shared:
+            inverse = cast(Precision, self.precision).upper
+            found = problem.covariance.slopes(problem.places, values, shared, inverse, right)
+        if "nugget" in names:
+            found["nugget"] = Slope(float(self.precision.diagonal().sum()), right)
+        spread = (self.weighted @ self.estimate_covariance)[:, : right.shape[1] - 1]
+        return {
+            name: Slope(trace - float(np.sum(spread * product[:, 1:])), product[:, 0])
+            for name, (trace, product) in found.items()
+        }
 
-    ``matrix`` is overwritten. For independent sites it is a diagonal.
-    """
-    if matrix.ndim == 1:
-        return {"nugget": float(left @ right - matrix.sum()) / 2}
-    matrix -= np.outer(left, right)
-    slopes = problem.covariance.gradient(problem.places, values, matrix, free)
-    return {name: -slope / 2 for name, slope in slopes.items()}
+    def information(self, products: dict[str, Floats], values: Values, free: tuple[Parameter, ...]) -> Floats:
+        """The average of the observed and the expected information, (S a)' M (S a) / 2, from each S a."""
+        none = np.zeros(len(self.weighted))
+        moves = np.column_stack([products.get(p.name, none) * p.slope(values[p.name]) for p in free])
+        return moves.T @ self.split(moves)[1] / 2
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A likelihood at one set of parameters, with the working Gaussian model there."""
+    """A likelihood at one set of parameters, with the working Gaussian model there.
+
+    ``information`` estimates minus the Hessian in the free parameters, on the scales that they move on.
+    """
 
     log_likelihood: float
     gradient: Values
@@ -68,6 +83,7 @@ class Evaluation:
     estimate_covariance: Floats
     residuals: Floats
     noise: Floats
+    information: Floats | None = None
 
 
 class GaussianLikelihood:
@@ -97,13 +113,25 @@ class GaussianLikelihood:
             + residuals @ weights
             + len(problem) * np.log(2 * np.pi)
         )
-        gradient = {}
+        gradient, information = {}, None
         if free:
-            matrix = projection.matrix(self.restricted, covariance.ndim == 2)
-            gradient["dispersion"] = (
-                float(self._noise @ (weights**2 - (matrix if matrix.ndim == 1 else matrix.diagonal()))) / 2
+            names = [p.name for p in free if p.name != "dispersion"]
+            slopes = projection.slopes(problem, values, names, weights, self.restricted)
+            slopes["dispersion"] = Slope(
+                float(self._noise @ projection.diagonal(self.restricted)), self._noise * weights
             )
-            gradient.update(covariance_gradient(problem, values, free, matrix, weights, weights))
+            gradient = {
+                name: float(weights @ product - trace) / 2 for name, (trace, product) in slopes.items()
+            }
+            information = projection.information(
+                {name: s.product for name, s in slopes.items()}, values, free
+            )
         return Evaluation(
-            -float(deviance) / 2, gradient, estimates, projection.estimate_covariance, residuals, noise
+            -float(deviance) / 2,
+            gradient,
+            estimates,
+            projection.estimate_covariance,
+            residuals,
+            noise,
+            information,
         )

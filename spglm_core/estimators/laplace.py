@@ -15,11 +15,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..checkpoints import checkpoint
 from ..errors import FitError
+from ..stats.blocked import BlockedCovariance
 from ..stats.families import Family
 from ..stats.parameters import Parameter, Values
 from ..stats.problem import Problem
-from .gaussian import Evaluation, Projection, covariance_gradient
+from .gaussian import Evaluation, Projection
 
 _LEAST_CURVATURE = 1e-10
 _MODE_TOLERANCE = 1e-8
@@ -65,26 +67,38 @@ class LaplaceLikelihood:
         value = float(mode.height + family.constant(problem.y, problem.trials).sum() - determinant / 2)
         residuals = mode.eta - problem.offset - problem.design @ mode.estimates + slope / curvature
         gradient: Values = {}
+        information = None
         if free:
-            matrix = projection.matrix(self.restricted, covariance.ndim == 2)
-            posterior = (1 - (matrix if matrix.ndim == 1 else matrix.diagonal()) / curvature) / curvature
+            names = [p.name for p in free if p.name not in (*keys, "dispersion", "power")]
+            slopes = projection.slopes(problem, values, names, mode.weights, self.restricted)
+            posterior = (1 - projection.diagonal(self.restricted) / curvature) / curvature
             # The determinant moves with the mode: ``pull`` is its slope in eta over W, and ``tilt`` M times
             # that.
             pull = -posterior * change / curvature / 2
             tilt = projection.split(pull)[1] if self.restricted else projection.precision.solve(pull)
-            own = tuple(p for p in free if p.name not in keys)
-            gradient = covariance_gradient(
-                problem, values, own, matrix, mode.weights + 2 * tilt, mode.weights
-            )
+            products = {name: slope.product for name, slope in slopes.items()}
+            for name, (trace, product) in slopes.items():
+                gradient[name] = float((mode.weights + 2 * tilt) @ product - trace) / 2
             gradient.update(zip(keys, problem.design.T @ (mode.weights + tilt)))
             for name in {"dispersion", "power"} & {p.name for p in free}:
                 d_density, d_slope, d_curvature = self._family_slopes(values, name, mode.eta)
                 gradient[name] = float(
                     d_density.sum() - posterior @ d_curvature / 2 + (pull - tilt / curvature) @ d_slope
                 )
+                products[name] = -d_slope / curvature
+            information = projection.information(products, values, free)
+            if steps := [p.slope(0.0) for p in free if p.name in keys]:
+                own = problem.design.T @ projection.weighted
+                information[-len(steps) :, -len(steps) :] = own * np.outer(steps, steps)
         self._eta = mode.eta
         return Evaluation(
-            value, gradient, mode.estimates, projection.estimate_covariance, residuals, 1 / curvature
+            value,
+            gradient,
+            mode.estimates,
+            projection.estimate_covariance,
+            residuals,
+            1 / curvature,
+            information,
         )
 
     def _family_slopes(self, values: Values, name: str, eta: Floats) -> Floats:
@@ -98,12 +112,12 @@ class LaplaceLikelihood:
             ends.append(np.array([density, *family.derivatives(problem.nudged, eta, problem.trials)[:2]]))
         return (ends[0] - ends[1]) / (2 * step)
 
-    def _mode(self, family: Family, covariance: Floats, given: Floats | None) -> _Point:
+    def _mode(self, family: Family, covariance: Floats | BlockedCovariance, given: Floats | None) -> _Point:
         """Newton's method with step halving. A factorisation is kept for as long as the steps shrink fast."""
         problem, design = self.problem, self.problem.design
 
         def point(estimates: Floats, weights: Floats) -> _Point:
-            field = covariance @ weights if covariance.ndim == 2 else covariance * weights
+            field = covariance @ weights if covariance.ndim == 2 else weights * covariance
             eta = problem.offset + design @ estimates + field
             height = family.kernel(problem.nudged, eta, problem.trials).sum() - weights @ field / 2
             return _Point(estimates, weights, eta, float(height))
@@ -113,6 +127,7 @@ class LaplaceLikelihood:
         for turn in range(200):
             slope, curvature = family.derivatives(problem.nudged, eta, problem.trials)[:2]
             fresh = projection is None
+            checkpoint()
             if projection is None:
                 noise = 1 / np.maximum(np.abs(curvature), _LEAST_CURVATURE)
                 projection = Projection(covariance, noise, design)

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import FitError
 from ..progress import Progress
 from ..stats.parameters import Parameter, ParameterSpace, Values
+from ..stats.partition import split
 from ..stats.problem import Fit, Problem
 from .gaussian import Evaluation, GaussianLikelihood
 from .laplace import LaplaceLikelihood, coefficient_key
@@ -60,10 +61,38 @@ def _with_coefficients(space: ParameterSpace, at: Evaluation | Fit) -> Parameter
     return ParameterSpace((*space.free, *coefficients), space.held)
 
 
+def _start_from_sample(
+    problem: Problem, plain: Scored, space: ParameterSpace, progress: Progress
+) -> list[Values]:
+    """The peak for a sample of many sites, if that clearly sees a field; otherwise no start.
+
+    The sample is of small clusters, so that it holds short distances as well as long ones.
+    """
+    metric, rugged = problem.places.metric, any(c.rugged for c in problem.covariance.correlations)
+    size = max(len(problem) // 8, 3000 if rugged else 450)
+    if metric is None or "range" not in space.names or len(problem) < 1.7 * size:
+        return []
+    clusters = split(metric.sites, len(problem) // 8)
+    chosen = np.concatenate([clusters[int(at)] for at in np.linspace(0, len(clusters) - 1, size // 8)])
+    sample = replace(problem.subset(chosen), design=np.ones((len(chosen), 1)), offset=plain.eta[chosen])
+    likelihood = likelihood_of(sample, True, replace(plain, estimates=np.zeros(1)))
+    try:
+        starts = find_starts(likelihood, space, problem, progress.part(0, 0.5))
+        peaks = [climb(likelihood, space, start, progress.part(0.5, 1), 8) for start in starts]
+    except FitError:
+        return []
+    values = max(peaks, key=lambda peak: peak.height).values
+    reach = problem.covariance.practical_range(values) or 0.0
+    clear = set(space.bounds_reached(values)) <= {"nugget"} and reach > 6 * problem.places.extent[0]
+    return [values] if clear else []
+
+
 def _maximise(problem: Problem, restricted: bool, progress: Progress) -> Fit:
     plain, gaussian = glm(problem), problem.family.name == "gaussian"
     space, likelihood = parameter_space(problem, plain), likelihood_of(problem, restricted, plain)
-    starts = find_starts(likelihood_of(problem, True, plain), space, problem, progress.part(0, 0.3))
+    starts = _start_from_sample(problem, plain, space, progress.part(0, 0.1)) or find_starts(
+        likelihood_of(problem, True, plain), space, problem, progress.part(0.1, 0.3)
+    )
     if gaussian and space.names == problem.covariance.variances == ("nugget",):
         starts = [
             {
@@ -119,9 +148,10 @@ def parameter_errors(problem: Problem, fit: Fit) -> Values:
     """Standard errors from the observed information, for estimated parameters that are off their bounds.
 
     The Hessian is the central difference of the analytic gradient. Where it is not negative definite, the
-    data do not settle the parameters and there are no errors.
+    data do not settle the parameters and there are no errors. With very many sites the difference is one-sided,
+    and is that of the restricted likelihood, which takes no step for each coefficient.
     """
-    problem, restricted = fit.reduce(problem), problem.options.method == "reml"
+    problem, restricted = fit.reduce(problem), problem.options.method == "reml" or problem.approximated
     plain = glm(problem)
     idle = {name.replace("partial_sill", "range") for name, side in fit.bounds.items() if side == "lower"}
     held = {name: value for name, value in fit.parameters.items() if name in fit.bounds or name in idle}
@@ -137,9 +167,11 @@ def parameter_errors(problem: Problem, fit: Fit) -> Values:
     if not own.free:
         return {}
     try:
-        hessian = (
-            np.array([gradient(centre + s) - gradient(centre - s) for s in 2e-4 * np.eye(len(centre))]) / 4e-4
-        )
+        steps = 2e-4 * np.eye(len(centre))
+        if problem.approximated:
+            hessian = (np.array([gradient(centre + s) for s in steps]) - gradient(centre)) / 2e-4
+        else:
+            hessian = np.array([gradient(centre + s) - gradient(centre - s) for s in steps]) / 4e-4
         root = np.linalg.inv(np.linalg.cholesky(-(hessian + hessian.T) / 2))
     except (FitError, np.linalg.LinAlgError):
         return {}

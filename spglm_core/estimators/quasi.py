@@ -20,6 +20,7 @@ from ..stats.parameters import Values
 from ..stats.precision import factorise
 from ..stats.problem import Fit, Problem
 from .dependence import Dependence
+from .sandwich import allowing_for_blocks, covariance_of_sums
 from .scoring import Scored, Weighting, first_estimates, glm, independent, score
 
 _ROUNDS = 80
@@ -262,7 +263,8 @@ def _alternate(model: _Quasi, progress: Progress) -> Fit:
             break
         change = family.link.inverse(scored.eta) - mu
         if np.abs(change).max() <= 1e-6 * np.std(problem.y):
-            return model.finish(values, scored)
+            slope = family.link.slope(scored.eta) / scored.scale
+            return allowing_for_blocks(problem, model.finish(values, scored), problem.design * slope[:, None])
         # Shorter steps end a cycle between two variogram fits.
         mu = mu + change * (1.0 if turn < 8 else 0.5 if turn < 30 else 0.25)
     return _without_feedback(model, plain)
@@ -280,14 +282,13 @@ def _without_feedback(model: _Quasi, plain: Scored) -> Fit:
     influence = (weights * scale)[:, None] * (problem.design @ plain.covariance)
     residuals = (problem.y - family.link.inverse(plain.eta)) / scale
     fit = model.finish(values, replace(plain, residuals=residuals, precision=precision, converged=False))
-    spread = problem.covariance.among(problem.places, fit.parameters) + np.diag(fit.noise)
     message = (
         "The estimating equations found no solution, as can happen when the correlation is strong. The "
         "coefficients are those of the non-spatial fit, with standard errors that allow for the "
         "correlation of its residuals."
     )
     notice = Notice("quasi-not-iterated", message, warning=True)
-    return replace(fit, estimate_covariance=influence.T @ spread @ influence, notices=(notice,))
+    return replace(fit, estimate_covariance=covariance_of_sums(problem, fit, influence), notices=(notice,))
 
 
 def quasi(problem: Problem, progress: Progress) -> Fit:

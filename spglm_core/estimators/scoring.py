@@ -22,12 +22,13 @@ _LONGEST_STEP = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """The end of the scoring. ``residuals`` are (y - mu) / s, and ``covariance`` is the model-based one."""
+    """The end of the scoring. ``residuals`` are (y - mu) / scale, and ``covariance`` is model-based."""
 
     estimates: Floats
     covariance: Floats
     eta: Floats
     residuals: Floats
+    scale: Floats
     precision: Factor
     converged: bool
 
@@ -74,7 +75,7 @@ def score(
         step = covariance @ (weighted.T @ residuals)
         change = design @ step
         converged = bool(np.abs(change).max() <= 1e-9 * (np.ptp(eta) + np.abs(eta).max() * 1e-3) + 1e-11)
-        found = Scored(estimates, covariance, eta, residuals, precision, converged)
+        found = Scored(estimates, covariance, eta, residuals, scale, precision, converged)
         if converged or (np.abs(change).max() > 1e6 and family.link.name not in ("identity", "inverse")):
             break
         if previous is not None and (turn := step - previous) @ turn > 0:

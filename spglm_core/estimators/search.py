@@ -21,6 +21,8 @@ Likelihood = Callable[[Values, tuple[Parameter, ...]], Evaluation]
 
 # Up to this many sites an evaluation is so quick that several starts cost little.
 _SMALL = 400
+# The squared length of Newton's step, in standard errors, at which a climb ends.
+_CLOSE_ENOUGH = 4e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +43,71 @@ def internal_gradient(evaluation: Evaluation, space: ParameterSpace, values: Val
     return np.array([evaluation.gradient[p.name] * p.slope(values[p.name]) for p in space.free])
 
 
+def _newton(
+    likelihood: Likelihood, space: ParameterSpace, best: Peak, progress: Progress, steps: int
+) -> Peak:
+    """Climb by Newton's method in a trust region, with the average information for the Hessian.
+
+    The more sites there are, the better that stands in. The last short steps correct it, as in BFGS.
+    """
+    lower, upper = np.array(space.bounds).T
+    bounded, radius, secants = np.isfinite(upper), 1.5, []  # type: ignore[var-annotated]
+    for turn in range(steps):
+        progress.update(0.9 * (1 - 0.75**turn))
+        point, gradient = space.internal(best.values), internal_gradient(best.evaluation, space, best.values)
+        hessian = best.evaluation.information
+        if hessian is None or not np.isfinite(gradient @ hessian).all() or hessian.diagonal().min() < 0:
+            break
+        hessian = hessian + 1e-4 * np.eye(len(point))
+        for moved, turned in secants[-len(point) :]:
+            image = hessian @ moved
+            hessian += np.outer(turned, turned) / (turned @ moved) - np.outer(image, image) / (image @ moved)
+        step = _within(hessian, gradient, lower - point, upper - point)
+        if 0 <= gradient @ step < _CLOSE_ENOUGH and radius > 1e-3:
+            return Peak(best.values, best.evaluation, True)
+        reach = np.where(bounded, radius, 20 * radius)
+        step = _within(hessian, gradient, np.maximum(lower - point, -reach), np.minimum(upper - point, reach))
+        values, size = space.values(point + step), float(np.max(np.abs(step) / reach)) * radius
+        try:
+            trial = likelihood(values, space.free)
+        except FitError:
+            radius = size / 4
+            continue
+        turned = gradient - internal_gradient(trial, space, values)
+        if size < 0.7 and turned @ step > 1e-3 * step @ hessian @ step:
+            secants.append((step, turned))
+        if trial.log_likelihood >= best.height - 1e-9:
+            best, radius = Peak(values, trial, False), min(max(radius, 2 * size), 1.5)
+        elif (radius := size / 3) < 1e-4:
+            break
+    return Peak(best.values, best.evaluation, False)
+
+
+def _within(hessian: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The step within bounds at which a quadratic is highest."""
+    spread, axes = np.linalg.eigh(hessian)
+    root = np.sqrt(np.maximum(spread, 1e-6))
+    bounds = lower, np.maximum(upper, lower + 1e-12)
+    return optimize.lsq_linear((axes * root).T, gradient @ axes / root, bounds, method="bvls").x
+
+
 def climb(
     likelihood: Likelihood, space: ParameterSpace, start: Values, progress: Progress, steps: int = 300
 ) -> Peak:
-    """Climb from ``start`` by L-BFGS-B. Values at which the covariance is invalid count as low ground."""
+    """Climb from ``start`` by L-BFGS-B, or with many sites first by Newton's method.
+
+    Values at which the covariance is invalid count as low ground.
+    """
     values = space.start(**start)
     best = Peak(values, likelihood(values, space.free), True)
     if not space.free:
         return best
     count = len(best.evaluation.residuals)
+    if count > _SMALL:
+        best = _newton(likelihood, space, best, progress, min(steps, 40))
+        if best.converged or steps < 40:
+            return best
+        progress = progress.part(0.9, 1)
     # The optimiser's first step is the gradient itself, so the scale is set to make the curvature about 1.
     scale = np.array([np.sqrt(1 + count / 15) if np.isfinite(p.upper) else 1.0 for p in space.free])
     lower, upper = np.array(space.bounds).T * scale

@@ -59,6 +59,9 @@ class ModelOptions(Options):
     bin_edges: tuple[float, ...] | None = option(
         None, "Edges of the variogram's distance bins. Automatic if not given.", "numbers", flag="bin_edge"
     )
+    approximate: bool | None = option(
+        None, "Whether to use the approximation for large data. On above 3,000 sites.", "flag"
+    )
     chains: int = option(4, "Number of chains of mcmc.", "integer", minimum=2, maximum=64)
     draws: int = option(
         1000, "Draws that each chain keeps after it has tuned itself.", "integer", minimum=20, maximum=1e6

@@ -12,17 +12,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InvalidCovarianceError
-from ..stats.places import Targets
-from ..stats.precision import factorise, invert_information
+from ..stats.covariance import Covariance
+from ..stats.parameters import Values
+from ..stats.places import Places, Targets
+from ..stats.precision import DiagonalPrecision, Precision, invert_information
 from ..stats.problem import Fit, Problem
 
 # Pairs in one chunk of targets: few enough for the processor's cache, enough for BLAS.
-_CHUNK_PAIRS = 250_000
+_CHUNK_PAIRS = 65_536
 _ROUND_OFF = 1e-6
 
 
@@ -46,44 +49,58 @@ class Kriged:
     gap: Floats | None = None
 
 
+class Simple(NamedTuple):
+    """Simple kriging at some targets: c K^-1 times the columns, c0 - c K^-1 c', and the nearest site."""
+
+    weighted: Floats
+    variance: Floats
+    nearest: Floats
+
+
+class System:
+    """The covariance of some sites, factorised, with K^-1 times some columns."""
+
+    def __init__(
+        self, places: Places, covariance: Covariance, values: Values, noise: Floats, columns: Floats
+    ):
+        self._places, self._covariance, self._values = replace(places), covariance, values
+        self.precision: Precision | DiagonalPrecision = (
+            Precision(covariance.among(places, values), noise)
+            if covariance.sills
+            else DiagonalPrecision(noise, values.get("nugget", 0.0))
+        )
+        self.solved = self.precision.solve(columns)
+
+    def at(self, targets: Targets) -> Simple:
+        values, count = self._values, len(targets)
+        weighted, explained = np.zeros((count, self.solved.shape[1])), np.zeros(count)
+        nearest = np.full(count, np.nan)
+        size = max(_CHUNK_PAIRS // self._places.count, 256)
+        for chunk, pairs in self._places.chunks_to(targets, size) if self._covariance.sills else ():
+            shared = self._covariance.between(pairs, values)
+            weighted[chunk], explained[chunk] = shared @ self.solved, self.precision.quadratic(shared)
+            nearest[chunk] = self._covariance.nearest(pairs, values)
+        own = self._covariance.own_variance(self._places, targets.rows, values)
+        return Simple(weighted, without_round_off(own - explained, own), nearest)
+
+
+def with_coefficient_error(fit: Fit, field: Floats, variance: Floats, nearest: Floats, gap: Floats) -> Kriged:
+    return Kriged(field, variance + np.einsum("ij,ij->i", gap @ fit.estimate_covariance, gap), nearest, gap)
+
+
 class Kriging:
     """The kriging system of a fit, factorised once. ``design`` is the derivative of the working response."""
 
     def __init__(self, problem: Problem, fit: Fit, design: Floats) -> None:
-        self._places, self._covariance, self._fit = problem.places, problem.covariance, fit
-        self._precision = factorise(self._covariance.compact(self._places, fit.parameters), fit.noise)
-        self._design = design
-        self._solved = self._precision.solve(np.column_stack([fit.residuals, design]))
-
-    @staticmethod
-    def ordinary(problem: Problem, fit: Fit, targets: Targets) -> Kriged:
-        """Krige the fit's residuals as if they had an unknown constant mean."""
-        ones = np.ones((len(problem), 1))
-        weighted = Kriging(problem, fit, ones)._solved.sum(axis=0)
-        mean, variance = weighted[0] / weighted[1], np.array([[1 / weighted[1]]])
-        centred = replace(fit, residuals=fit.residuals - mean, estimate_covariance=variance)
-        kriged = Kriging(problem, centred, ones).at(targets, np.ones((len(targets), 1)))
-        return replace(kriged, field=kriged.field + mean)
+        columns = np.column_stack([fit.residuals, design])
+        self._system = System(problem.places, problem.covariance, fit.parameters, fit.noise, columns)
+        self._fit, self._design = fit, design
+        self._precision, self._solved = self._system.precision, self._system.solved
 
     def at(self, targets: Targets, design: Floats) -> Kriged:
         """Krige at targets whose rows of the working design are ``design``."""
-        values, count = self._fit.parameters, len(targets)
-        field, explained, gap = np.zeros(count), np.zeros(count), design.copy()
-        nearest = np.full(count, np.nan)
-        size = max(_CHUNK_PAIRS // self._places.count, 512)
-        for start in range(0, count if self._covariance.sills else 0, size):
-            chunk = slice(start, start + size)
-            pairs = self._places.to(targets.take(chunk))
-            shared = self._covariance.between(pairs, values)
-            weighted = shared @ self._solved
-            field[chunk], explained[chunk] = weighted[:, 0], self._precision.quadratic(shared)
-            gap[chunk] -= weighted[:, 1:]
-            nearest[chunk] = self._covariance.nearest(pairs, values)
-        own = self._covariance.own_variance(self._places, targets.rows, values)
-        variance = without_round_off(own - explained, own)
-        return Kriged(
-            field, variance + np.einsum("ij,ij->i", gap @ self._fit.estimate_covariance, gap), nearest, gap
-        )
+        weighted, variance, nearest = self._system.at(targets)
+        return with_coefficient_error(self._fit, weighted[:, 0], variance, nearest, design - weighted[:, 1:])
 
     @property
     def weights(self) -> Floats:

@@ -6,7 +6,6 @@ The lattice is fixed, so a point's value does not depend on which other points c
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable
 from functools import lru_cache
 from typing import Callable
 
@@ -18,11 +17,11 @@ STEP = 0.25
 
 
 @lru_cache(maxsize=64)
-def _known(_key: Hashable) -> dict[tuple[int, ...], float]:
+def _known(_key: tuple[object, ...]) -> dict[tuple[int, ...], float]:
     return {}
 
 
-def interpolated(function: Callable[..., Floats], key: Hashable, *axes: Floats) -> Floats:
+def interpolated(function: Callable[..., Floats], key: tuple[object, ...], *axes: Floats) -> Floats:
     """Return ``function(*axes)``, interpolated. ``key`` identifies the function between calls."""
     if not len(axes[0]):
         return np.zeros(0)

@@ -11,11 +11,13 @@ order for the change in W.
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from ..arrays import Floats
 from ..progress import Progress
-from .kriging import Kriged
+from .kriging import Kriged, Kriging
 from .predictive import Predictive
 from .predictors import LatentPredictor
 
@@ -25,15 +27,16 @@ _BATCH = 128
 def latent_left_out(predictor: LatentPredictor, progress: Progress) -> Predictive:
     """Predict each site from the others. A site for which the iteration fails gets NaN."""
     problem, fit, family = predictor.problem, predictor.fit, predictor.family
-    projection, noise = predictor.kriging.projection, fit.noise
+    kriging = cast(Kriging, predictor.kriging)
+    projection, noise = kriging.projection, fit.noise
     trend = problem.offset + problem.design @ fit.estimates
     covariance = problem.covariance.among(problem.places, fit.parameters)
-    mode = trend + covariance @ predictor.kriging.weights
+    mode = trend + covariance @ kriging.weights
     posterior = np.diag(noise) - noise[:, None] * projection * noise
     y, trials = problem.nudged, problem.trials
     slope, curvature = family.derivatives(y, mode, trials)[0], 1 / noise
     kept = projection.diagonal() * noise  # 1 - S_ii W_i
-    variance = predictor.kriging.leave_one_out().variance + fit.parameters.get("nugget", 0.0)
+    variance = kriging.leave_one_out().variance + fit.parameters.get("nugget", 0.0)
     eta: Floats = np.full(len(y), np.nan)
     for start in progress.over(range(0, len(y), _BATCH)):
         sites = np.arange(start, min(start + _BATCH, len(y)))
@@ -41,6 +44,7 @@ def latent_left_out(predictor: LatentPredictor, progress: Progress) -> Predictiv
         through, change = np.zeros_like(moved), np.zeros(len(sites))
         with np.errstate(all="ignore"):
             for _ in range(25):
+                progress.update(start / len(y))
                 shift = (through[own] - posterior.diagonal()[sites] * slope[sites]) / kept[sites]
                 step = through + posterior[sites] * (curvature[sites] * shift - slope[sites])[:, None] - moved
                 moved += step

@@ -7,16 +7,18 @@ out of trials and beta for shares. The mean itself is lognormal, or probit-norma
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from ..arrays import Bools, Floats
 from ..stats.families import draw_poisson
 from ..stats.tweedie import tweedie_constant, tweedie_kernel
+from .lattice import interpolated
 from .predictive import Predictive, normal_cdf
 
 Scale = Literal["count", "amount", "positive", "successes", "share"]
@@ -34,6 +36,7 @@ class Matched(Predictive):
     error_variance: Floats
     noise: Floats
     trials: Floats
+    tabulated: bool = False
 
     @property
     def support(self) -> tuple[float, float]:
@@ -150,7 +153,23 @@ class Matched(Predictive):
             return special.gammaincinv(shape, level) * mean / shape
         if self.scale == "share":
             return special.betaincinv(shape * mean, shape * (1 - mean), level)
-        return super().quantile(level)
+        if not (self.tabulated and np.ndim(level) == 0 and len(self)):
+            return super().quantile(level)
+        if self.scale == "count":
+            axes = np.log(np.maximum(mean, 1e-12)), np.log(np.maximum(shape, 1e-12))
+            root = interpolated(
+                lambda *logs: _standard("count", *np.exp(logs))._root(np.full(len(logs[0]), level)),
+                ("count quantile", level),
+                *axes,
+            )
+            return self._from_root(root)
+        shapes, ratios = _amount_quantiles(float(level))
+        found, beyond = mean * np.interp(np.log(shape), shapes, ratios), np.log(shape) > shapes[-1]
+        found[beyond] = Predictive.quantile(self.take(np.flatnonzero(beyond)), level)
+        return found
+
+    def for_map(self) -> Matched:
+        return replace(self, tabulated=True)
 
     def _guess(self, level: Floats) -> Floats:
         # Wilson and Hilferty's approximation to the gamma.
@@ -160,15 +179,17 @@ class Matched(Predictive):
     def log_density(self, y: Floats) -> Floats:
         mean, shape = self._centre, self._shape(self._centre, self.variance)
         if self.scale == "count":
-            return stats.nbinom.logpmf(np.rint(y), shape, shape / (shape + mean))
+            return scipy.stats.nbinom.logpmf(np.rint(y), shape, shape / (shape + mean))
         if self.scale == "amount":
             dispersion = np.sqrt(mean) / np.minimum(shape, 1e5)
             return tweedie_kernel(y, np.log(mean), dispersion, 1.5) + tweedie_constant(y, dispersion, 1.5)
         if self.scale == "positive":
-            return stats.gamma.logpdf(y, shape, scale=mean / shape)
+            return scipy.stats.gamma.logpdf(y, shape, scale=mean / shape)
         if self.scale == "share":
-            return stats.beta.logpdf(np.clip(y, 1e-9, 1 - 1e-9), shape * mean, shape * (1 - mean))
-        return stats.betabinom.logpmf(np.rint(y * self.trials), self.trials, shape * mean, shape * (1 - mean))
+            return scipy.stats.beta.logpdf(np.clip(y, 1e-9, 1 - 1e-9), shape * mean, shape * (1 - mean))
+        return scipy.stats.betabinom.logpmf(
+            np.rint(y * self.trials), self.trials, shape * mean, shape * (1 - mean)
+        )
 
     def draw(self, rng: np.random.Generator, scores: Floats) -> Floats:
         mean = np.clip(self.mean_at(scores), 1e-100, self.support[1] - 1e-12)
@@ -185,3 +206,17 @@ class Matched(Predictive):
             if self.scale == "share"
             else rng.binomial(self.trials.astype(np.int64), share) / self.trials
         )
+
+
+def _standard(scale: Scale, mean: Floats, shape: Floats) -> Matched:
+    """The distribution of a count or an amount with these two parameters."""
+    variance = mean**2 / shape + mean * (scale == "count")
+    return Matched(mean, mean, scale, mean, np.zeros(len(mean)), variance, np.ones(len(mean)))
+
+
+@lru_cache(maxsize=32)
+def _amount_quantiles(level: float) -> tuple[Floats, Floats]:
+    """An amount's quantile over its mean, against the log of its shape, from where it rises above zero."""
+    least = np.log(-np.log(level) / 2)
+    shapes = least + (7 - least) * np.linspace(0, 1, 2000) ** 2
+    return shapes, np.append(0.0, _standard("amount", np.ones(1999), np.exp(shapes[1:])).quantile(level))

@@ -11,10 +11,12 @@ import numpy as np
 from ..arrays import Floats
 from ..catalog import PREDICTORS
 from ..stats.places import Targets
+from ..stats.precision import factorise
 from ..stats.problem import Fit, Problem
 from .kriging import Kriged, Kriging
 from .latent import Latent
 from .matched import MOST_TRIALS, Matched, Scale
+from .patches import LocalKriging
 from .predictive import Normal, Predictive
 
 
@@ -35,6 +37,21 @@ def predictor_of(problem: Problem, fit: Fit) -> Predictor:
     return PREDICTORS[fit.kind].load()(problem, fit)
 
 
+def kriging_of(problem: Problem, fit: Fit, design: Floats) -> Kriging | LocalKriging:
+    return (LocalKriging if problem.approximated else Kriging)(problem, fit, design)
+
+
+def _ordinary(problem: Problem, fit: Fit, targets: Targets) -> Kriged:
+    """Krige the fit's residuals as if they had an unknown constant mean."""
+    ones = np.ones((len(problem), 1))
+    weights = factorise(problem.covariance.compact(problem.places, fit.parameters), fit.noise).solve(ones)
+    variance = 1 / weights.sum(keepdims=True)
+    mean = float(weights[:, 0] @ fit.residuals * variance[0, 0])
+    centred = replace(fit, residuals=fit.residuals - mean, estimate_covariance=variance)
+    kriged = kriging_of(problem, centred, ones).at(targets, np.ones((len(targets), 1)))
+    return replace(kriged, field=kriged.field + mean)
+
+
 class LatentPredictor:
     """Kriges the field on the link scale."""
 
@@ -43,8 +60,8 @@ class LatentPredictor:
         self.family = problem.family.given(fit.parameters)
 
     @cached_property
-    def kriging(self) -> Kriging:
-        return Kriging(self.problem, self.fit, self.problem.design)
+    def kriging(self) -> Kriging | LocalKriging:
+        return kriging_of(self.problem, self.fit, self.problem.design)
 
     def predict(self, targets: Targets) -> Predictive:
         targets = self.fit.reduce_targets(targets)
@@ -98,11 +115,11 @@ class QuasiPredictor:
         return np.sqrt(self.family.variance_function(eta) / trials)
 
     @cached_property
-    def kriging(self) -> Kriging:
+    def kriging(self) -> Kriging | LocalKriging:
         problem = self.problem
         eta = problem.offset + problem.design @ self.fit.estimates
         slope = self.family.link.slope(eta) / self._deviation(eta, problem.trials)
-        return Kriging(problem, self.fit, problem.design * slope[:, None])
+        return kriging_of(problem, self.fit, problem.design * slope[:, None])
 
     def _trend(self, targets: Targets) -> tuple[Floats, Floats]:
         """eta, NaN where it gives no mean; and the factor from a standardised residual to the response."""
@@ -142,7 +159,7 @@ class QuasiPredictor:
         level = float(np.mean(deviation**2))
         noise = np.full(len(problem), np.mean(deviation**2 * self.fit.noise) / level)
         raw = replace(self.fit, residuals=deviation * self.fit.residuals, noise=noise)
-        kriged = Kriging.ordinary(problem, raw, targets)
+        kriged = _ordinary(problem, raw, targets)
         trend = self.family.link.inverse(self._trend(targets)[0])
         own = np.full(len(targets), level * (noise[0] + values.get("nugget", 0.0)))
         return Normal(trend, kriged.nearest, trend + kriged.field, level * kriged.variance, own)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..catalog import CORRELATIONS
+from .blocked import BlockedCovariance
 from .correlations import Correlation
 from .parameters import Parameter, Values
 from .places import Places, Separations
+from .precision import Slope
 
 
 @dataclass(frozen=True)
@@ -104,13 +106,21 @@ class Covariance:
 
     def among(self, places: Places, values: Mapping[str, float]) -> Floats:
         """The covariance matrix of the sites, with the nugget."""
-        matrix = self.between(places.among, values)
+        pairs = places.among
+        matrix = np.empty(pairs.shape)
+        for start, stop, panel in pairs.panels():
+            matrix[start:stop, start:] = rows = self.between(panel, values)
+            matrix[stop:, start:stop] = rows[:, stop - start :].T
         matrix.flat[:: len(matrix) + 1] += values.get("nugget", 0.0)
         return matrix
 
-    def compact(self, places: Places, values: Mapping[str, float]) -> Floats:
-        """`among`, or only its diagonal where the sites share nothing."""
-        return self.among(places, values) if self.sills else np.full(places.count, values.get("nugget", 0.0))
+    def compact(self, places: Places, values: Mapping[str, float]) -> Floats | BlockedCovariance:
+        """`among`; only its diagonal where the sites share nothing; or its approximation, if asked."""
+        if not self.sills:
+            return np.full(places.count, values.get("nugget", 0.0))
+        if places.approximate:
+            return BlockedCovariance(self, places.blocks, dict(values))
+        return self.among(places, values)
 
     def own_variance(self, places: Places, rows: Ints | None, values: Mapping[str, float]) -> Floats | float:
         """`shared_variance`, but for SAR that of the sites with these rows, or of an average site."""
@@ -129,30 +139,49 @@ class Covariance:
         distance = self._distance(pairs, values)
         return (distance if pairs.apart is None else np.where(pairs.apart, np.inf, distance)).min(axis=-1)
 
-    def gradient(
-        self, places: Places, values: Values, weights: Floats, free: tuple[Parameter, ...]
-    ) -> Values:
-        """The sum of ``weights`` times the derivative of `among`, for each of its own parameters."""
-        pairs, names = places.among, {parameter.name for parameter in free}
-        found = {"nugget": float(np.trace(weights))} if "nugget" in names else {}
+    def derivatives(
+        self, pairs: Separations, values: Mapping[str, float], names: Collection[str]
+    ) -> Iterator[tuple[str, Floats]]:
+        """Yield the derivative of `between` in each of the names that it depends on, as a new array."""
+        left = [name for name in names if name not in self.variances and not name.startswith("variance_")]
         fields = dict(zip(self.sills, zip(self.suffixes, self.correlations)))
         for name, part in self._parts(pairs, values):
-            found[name] = float(np.vdot(weights, part))
             if name in fields and not self.temporal:
                 suffix, correlation = fields[name]
-                if f"range{suffix}" in names and correlation.stretch:
+                if f"range{suffix}" in left and correlation.stretch:
                     scale = values[f"range{suffix}"]
-                    stretch = correlation.stretch(self._distance(pairs, values) / scale, part)
+                    stretch = correlation.stretch(self._distance(pairs, values) * (1 / scale), part)
+                    stretch *= values[name] / scale
                     if pairs.apart is not None:
                         stretch[pairs.apart] = 0.0
-                    found[f"range{suffix}"] = values[name] / scale * float(np.vdot(weights, stretch))
-        for parameter in free:
-            if parameter.name not in found and parameter.name not in ("dispersion", "power"):
-                value = values[parameter.name]
-                step = 1e-5 * (parameter.step or value)
-                ends = [self.between(pairs, {**values, parameter.name: value + s}) for s in (step, -step)]
-                found[parameter.name] = float(np.vdot(weights, ends[0] - ends[1])) / (2 * step)
-        return {name: value for name, value in found.items() if name in names}
+                    left.remove(f"range{suffix}")
+                    yield f"range{suffix}", stretch
+            if name in names:
+                yield name, part
+        for name in left:
+            step = 1e-5 * {"angle": 30.0, "rho": 0.2 * self._rho_scale(pairs)}.get(name, values[name])
+            slope = self.between(pairs, {**values, name: values[name] + step})
+            slope -= self.between(pairs, {**values, name: values[name] - step})
+            yield name, np.divide(slope, 2 * step, out=slope)
+
+    @staticmethod
+    def _rho_scale(pairs: Separations) -> float:
+        """The size of rho: 1 in time, and for SAR inverse to that of the weights."""
+        return 1.0 if pairs.weights is None else 1 / float(np.abs(pairs.weights).sum(axis=1).max())
+
+    def slopes(
+        self, places: Places, values: Values, names: Collection[str], inverse: Floats, right: Floats
+    ) -> dict[str, Slope]:
+        """trace(K^-1 S) and S @ right for each of the `derivatives` S, given the upper triangle of K^-1."""
+        traces, products = dict.fromkeys(names, 0.0), {name: np.zeros(right.shape) for name in names}
+        for start, stop, panel in places.among.panels():
+            weights = 2 * inverse[start:stop, start:]
+            np.einsum("ii->i", weights[:, : stop - start])[...] /= 2
+            for name, slope in self.derivatives(panel, values, names):
+                traces[name] += float(np.vdot(weights, slope))
+                products[name][start:stop] += slope @ right[start:]
+                products[name][stop:] += slope[:, stop - start :].T @ right[start:stop]
+        return {name: Slope(traces[name], products[name]) for name in names}
 
     def _parts(self, pairs: Separations, values: Mapping[str, float]) -> Iterator[tuple[str, Floats]]:
         """Yield the name of each shared variance with a new array of the correlations that it multiplies."""
@@ -170,12 +199,16 @@ class Covariance:
         for group, same in zip(self.groups, pairs.same):
             yield f"variance_{group}", same.astype(float)
 
+    @staticmethod
+    def turned(east: Floats, north: Floats, values: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """Isotropic coordinates: the range holds along ``angle``, and ``ratio`` times it across."""
+        sin, cos = np.sin(np.radians(values["angle"])), np.cos(np.radians(values["angle"]))
+        return east * sin + north * cos, (east * cos - north * sin) / values["ratio"]
+
     def _distance(self, pairs: Separations, values: Mapping[str, float]) -> Floats:
         if self.anisotropic and pairs.east is not None and pairs.north is not None:
-            # The range holds along the azimuth ``angle`` and is ``ratio`` times as long across it.
-            sin, cos = np.sin(np.radians(values["angle"])), np.cos(np.radians(values["angle"]))
-            along, across = pairs.east * sin + pairs.north * cos, pairs.east * cos - pairs.north * sin
-            return np.sqrt(along**2 + (across / values["ratio"]) ** 2)
+            along, across = self.turned(pairs.east, pairs.north, values)
+            return np.sqrt(along**2 + across**2)
         if pairs.distance is None:
             raise ValueError("A spatial covariance needs distances.")
         return pairs.distance

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from ..arrays import Floats
 
@@ -32,7 +33,7 @@ class DirectionScore:
         self._bias = np.sum(self._changes * self._projection, axis=(1, 2)) / np.trace(self._projection)
 
     def __call__(self, values: Floats) -> float:
-        weights = self._projection @ special.ndtri(stats.rankdata(values) / (len(values) + 1))
+        weights = self._projection @ special.ndtri(scipy.stats.rankdata(values) / (len(values) + 1))
         scores = self._changes @ weights @ weights - self._bias * (weights @ weights)
         variance = float(weights**2 @ self._squares @ weights**2)
         return float(scores @ scores) / variance if variance > 0 else 0.0

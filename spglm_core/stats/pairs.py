@@ -68,7 +68,7 @@ def pairs_in_plane(xy: Floats, seed: int) -> Pairs:
     """List the pairs by straight-line distance, in memory that does not grow with their number."""
 
     def measured(first: Ints, second: Ints) -> PairList:
-        return PairList(first, second, np.hypot(xy[first, 0] - xy[second, 0], xy[first, 1] - xy[second, 1]))
+        return PairList(first, second, np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in xy.T)))
 
     size = len(xy)
     if size <= MOST_SITES_FOR_ALL_PAIRS:

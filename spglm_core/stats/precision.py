@@ -3,16 +3,46 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Union
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..arrays import Floats
+from ..checkpoints import checkpoint
 from ..errors import FitError, InvalidCovarianceError
 
 _BLOCK = 96
+
+
+class Factor(Protocol):
+    """The inverse of K = covariance + diag(noise), however the covariance is held."""
+
+    log_determinant: float
+
+    def solve(self, right: Floats) -> Floats:
+        """K^-1 right."""
+
+    def diagonal(self) -> Floats:
+        """The diagonal of K^-1."""
+
+
+class Structured(Protocol):
+    """A covariance matrix that is too large to be written out."""
+
+    ndim: int
+
+    def __matmul__(self, right: Floats) -> Floats: ...
+
+    def factorise(self, noise: Floats | float) -> Factor: ...
+
+
+class Slope(NamedTuple):
+    """What a likelihood needs of the derivative S of K in one parameter: trace(K^-1 S), and S @ columns."""
+
+    trace: float
+    product: Floats
 
 
 class Precision:
@@ -23,10 +53,11 @@ class Precision:
     """
 
     def __init__(self, covariance: Floats, noise: Floats | float = 0.0) -> None:
+        checkpoint()
         # K is symmetric, so its transpose is the Fortran-ordered array that LAPACK works on in place.
         matrix = covariance.copy().T
-        matrix[np.diag_indices(len(matrix))] += noise
-        negatives = int(np.sum(np.less(noise, 0)))
+        np.einsum("ii->i", matrix)[...] += noise
+        negatives = np.count_nonzero(np.less(noise, 0))
         self._pivots = None
         if negatives:
             self._factor, self._pivots, failed = lapack.dgetrf(matrix, overwrite_a=True)
@@ -47,6 +78,8 @@ class Precision:
             return right.copy()
         if self._pivots is not None:
             return linalg.lu_solve((self._factor, self._pivots), right, check_finite=False)
+        if right.ndim == 1:
+            return blas.dtrsv(self._factor, blas.dtrsv(self._factor, right, lower=True), lower=True, trans=1)
         return lapack.dpotrs(self._factor, right, lower=True)[0]
 
     def inverse(self) -> Floats:
@@ -62,10 +95,22 @@ class Precision:
         """The diagonal of K^-1."""
         if self._pivots is not None:
             return self.inverse().diagonal()
-        return np.einsum("ij,ij->j", self._root, self._root)
+        if "upper" in vars(self):
+            return self.upper.diagonal()
+        return np.einsum("ij,ij->j", self.root, self.root)
 
     @cached_property
-    def _root(self) -> Floats:
+    def upper(self) -> Floats:
+        """The upper triangle of K^-1."""
+        checkpoint()
+        if self._pivots is not None:
+            return np.triu(self.inverse())
+        return lapack.dpotri(self._factor, lower=True)[0].T
+
+    @cached_property
+    def root(self) -> Floats:
+        """The inverse of the lower Cholesky factor."""
+        checkpoint()
         return lapack.dtrtri(self._factor, lower=True)[0]
 
     def quadratic(self, rows: Floats) -> Floats:
@@ -76,7 +121,7 @@ class Precision:
         total = np.zeros(len(rows))
         for start in range(0, rows.shape[1], _BLOCK):
             stop = start + _BLOCK
-            whitened = rows[:, :stop] @ self._root[start:stop, :stop].T
+            whitened = rows[:, :stop] @ self.root[start:stop, :stop].T
             total += np.einsum("ij,ij->i", whitened, whitened)
         return total
 
@@ -104,11 +149,10 @@ class DiagonalPrecision:
         return rows**2 @ self._weights
 
 
-Factor = Union[Precision, DiagonalPrecision]
-
-
-def factorise(covariance: Floats, noise: Floats | float = 0.0) -> Factor:
-    """Factorise a covariance that is given as a matrix, or as its diagonal."""
+def factorise(covariance: Floats | Structured, noise: Floats | float = 0.0) -> Factor:
+    """Factorise a covariance that is given as a matrix, as its diagonal, or by its structure."""
+    if not isinstance(covariance, np.ndarray):
+        return covariance.factorise(noise)
     return (DiagonalPrecision if covariance.ndim == 1 else Precision)(covariance, noise)
 
 

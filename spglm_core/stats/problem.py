@@ -53,6 +53,11 @@ class Problem:
         return len(self.y)
 
     @property
+    def approximated(self) -> bool:
+        """Whether the covariance of the sites is approximated, and kriging is local."""
+        return self.places.approximate and bool(self.covariance.sills)
+
+    @property
     def nudged(self) -> Floats:
         return self.y if self.nudge is None else self.y + self.nudge
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ..arrays import Bools, Floats, Ints
 from ..notices import Notice
@@ -59,7 +59,7 @@ def calibration_warnings(model: FittedModel, mean: Floats, y: Floats, hits: Bool
                 f"{times}: about {mean.mean():.3g} on average, against {y.mean():.3g} observed. {advice}"
             )
             notices.append(Notice("calibration-mean", message, warning=True))
-    if hits.mean() < _WORST_COVERAGE and stats.binom.cdf(hits.sum(), len(hits), 0.95) < 0.01:
+    if hits.mean() < _WORST_COVERAGE and special.bdtr(hits.sum(), len(hits), 0.95) < 0.01:
         message = (
             "The model is poorly calibrated. Predicting each site from the others, its 95% limits hold only "
             f"{hits.mean():.0%} of the observations, so it is more certain than it should be. {advice}"

@@ -19,6 +19,7 @@ from ..gis.pieces import polygonal
 from ..gis.rasters import polygons_of
 from ..gis.vectors import geo_frame
 from ..notices import Notice
+from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, GridOptions, ThresholdOptions
 from ..options.planning import AreaOptions
@@ -113,7 +114,12 @@ def areas(model: FittedModel, *, progress: ProgressLike = None, **options: Any) 
     AREA_CELLS.check(area.grid.width * area.grid.height * len(judging.thresholds))
     share, windows, tally = Progress.of(progress), area.grid.windows(256), Counter[tuple[str, str]]()
     bands = np.empty((2 + len(judging.thresholds), area.grid.height, area.grid.width))
-    tiles = run_tasks(_Chances(model, area, source, judging), windows, share.part(0, 0.8, "Mapping"))
+    tiles = run_tasks(
+        _Chances(model, area, source, judging),
+        windows,
+        share.part(0, 0.8, "Mapping"),
+        ExecutionOptions.pick(options),
+    )
     for (values, counts), (row, col, height, width) in zip(tiles, windows):
         bands[:, row : row + height, col : col + width] = values
         tally.update(counts)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats
 from ..distance.metric import Metric
@@ -56,6 +57,10 @@ class FittedModel:
     calibration: Values = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     file: str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process is sent the model without its factorised matrices."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -142,18 +147,21 @@ class FittedModel:
 
     @cached_property
     def reach(self) -> float:
-        """How far from a site its value says anything: the practical range, where the data settle one.
+        """How far from a site its value says anything: the least practical range that the data settle.
 
-        Otherwise it is the widest gap between a site and its nearest neighbour.
+        It is at most a third of the sites' extent, as a longer range is little more than a trend. Without a
+        settled range it is the widest gap between a site and its nearest neighbour.
         """
-        covariance, fit = self.parts[0].problem.covariance, self.fits[0]
-        practical = covariance.practical_range(fit.parameters)
-        if practical is not None and not {"range", "partial_sill"} & set(fit.bounds):
-            return practical
+        settled = [
+            min(practical, part.problem.places.extent[1] / 3)
+            for part, fit in zip(self.parts, self.fits)
+            if (practical := part.problem.covariance.practical_range(fit.parameters)) is not None
+            and not {"range", "partial_sill"} & set(fit.bounds)
+        ]
+        if settled:
+            return min(settled)
         if self.metric is None:
             return np.inf
-        from scipy.spatial import cKDTree
-
         positions = np.unique(self.metric.sites, axis=0)
         return float(cKDTree(positions).query(positions, k=2)[0][:, 1].max())
 

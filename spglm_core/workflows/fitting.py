@@ -10,29 +10,39 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from .. import __version__, limits
+from .. import __version__
 from ..arrays import Floats
 from ..catalog import QUASI_METHODS
+from ..checkpoints import watched
 from ..errors import FitError, InputError, InvalidCovarianceError
 from ..estimators.estimate import estimate
+from ..estimators.likelihood import parameter_errors
 from ..notices import Notice
 from ..options.model import ModelOptions
 from ..progress import SILENT, Progress
 from ..stats.design import learn_design
 from ..stats.formula import Formula
+from ..stats.problem import Fit, Problem
 from .calibration import check_calibration
 from .defaults import Choice, choices_for
 from .fitted import DistanceChoice, FittedModel
 from .metrics import check_paths, distances_to_try, metric_of
 from .parts import designs_of, parts_of
 from .responses import check_information, check_support, response_of
+from .sizing import suited_to_size
 from .survey import Survey
+from .threads import single_threaded_blas
 
 
 def fit_survey(
     survey: Survey, formula: Formula, options: ModelOptions, progress: Progress = SILENT
 ) -> FittedModel:
     """Fit the model that the options ask for, choosing the family and the method where they name none."""
+    with watched(progress) as share:
+        return _best_fit(survey, formula, options, share)
+
+
+def _best_fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Progress) -> FittedModel:
     table, name = survey.sites.table, formula.response_text
     y, trials = response_in(survey, formula, options)
     choices = choices_for(y, options, bool(formula.groups))
@@ -95,10 +105,13 @@ def refit(
 
 def _fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Progress) -> FittedModel:
     """Fit with the first kind of distance that gives a valid covariance."""
-    if options.covariance != "none" or formula.groups:
-        limits.DENSE_SITES.check(len(survey.sites))
     options, remarks = _allowing_for_repeats(survey, options)
-    designs, kinds = designs_of(survey, formula, options), list(distances_to_try(survey, options.covariance))
+    options, approximated = suited_to_size(survey, formula, options)
+    remarks += approximated
+    designs, kinds = (
+        designs_of(survey, formula, options),
+        list(distances_to_try(survey, options.covariance, bool(options.approximate))),
+    )
     for order, (kind, _) in enumerate(kinds):
         share = progress.part(0.5 * order, 0.5 * (order + 1) if len(kinds) > 1 else 1.0)
         metric = metric_of(survey, kind, options.covariance, share.part(0, 0.3, "Measuring distances"))
@@ -108,7 +121,7 @@ def _fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Prog
                 step = share.part(
                     0.3 + 0.7 * done / len(parts), 0.3 + 0.7 * (done + 1) / len(parts), "Fitting"
                 )
-                fits.append(estimate(part.problem, step))
+                fits.append(_estimate(part.problem, step))
                 if kind == "path":
                     check_paths(survey, part.problem, fits[-1])
             break
@@ -131,6 +144,18 @@ def _fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Prog
     return FittedModel(
         survey, formula, options, metric, distance, parts, tuple(fits), remarks, versions=versions
     )
+
+
+def _estimate(problem: Problem, progress: Progress) -> Fit:
+    """A large fit finds its parameters' errors at once, while it can be cancelled, and is saved with them."""
+    if not problem.approximated:
+        return estimate(problem, progress)
+    # The matrices of blocks are too small to gain from threads.
+    with single_threaded_blas():
+        fit = estimate(problem, progress)
+        if problem.options.method in ("reml", "ml"):
+            fit = replace(fit, errors=parameter_errors(problem, fit))
+    return fit
 
 
 def _allowing_for_repeats(survey: Survey, options: ModelOptions) -> tuple[ModelOptions, tuple[Notice, ...]]:

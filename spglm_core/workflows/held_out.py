@@ -11,6 +11,7 @@ from ..arrays import Ints
 from ..errors import FitError, InvalidCovarianceError
 from ..estimators.estimate import estimate
 from ..notices import Notice
+from ..options.execution import ExecutionOptions
 from ..prediction.left_out import latent_left_out
 from ..prediction.predictive import Predictive, joined
 from ..prediction.predictors import LatentPredictor, predictor_of
@@ -69,7 +70,9 @@ def _known(sites: Ints, predictive: Predictive, usable: np.ndarray | bool = True
     return sites[known], predictive.take(known)
 
 
-def held_out(model: FittedModel, folds: Folds, progress: Progress) -> tuple[list[Piece], list[Notice]]:
+def held_out(
+    model: FittedModel, folds: Folds, progress: Progress, where: ExecutionOptions
+) -> tuple[list[Piece], list[Notice]]:
     """Return the places of the sites that could be predicted, with their distributions, in pieces."""
     count, pieces, notices = len(folds.codes), [], []
     groups = np.split(np.argsort(folds.codes, kind="stable"), np.cumsum(np.bincount(folds.codes))[:-1])
@@ -78,7 +81,8 @@ def held_out(model: FittedModel, folds: Folds, progress: Progress) -> tuple[list
         left_out, exact = [], True
         for predictor, part in zip(model.predictors, model.parts):
             laplace = model.options.method in ("reml", "ml") and not closed_form
-            if laplace and isinstance(predictor, LatentPredictor) and len(part.rows) <= _MOST_EXACT_MODES:
+            small = len(part.rows) <= _MOST_EXACT_MODES and not part.problem.approximated
+            if laplace and small and isinstance(predictor, LatentPredictor):
                 left_out.append(latent_left_out(predictor, progress.part(0, 0.7)))
             else:
                 left_out.append(predictor.leave_one_out())
@@ -99,7 +103,7 @@ def held_out(model: FittedModel, folds: Folds, progress: Progress) -> tuple[list
             "again, set refit."
         )
         notices.append(Notice("cv-laplace", message))
-    results = list(run_tasks(_Fold(model, folds.refit), groups, progress))
+    results = list(run_tasks(_Fold(model, folds.refit), groups, progress, where))
     pieces += [piece for piece, _ in results if piece is not None]
     if failed := sum(not converged for _, converged in results):
         notices.append(

@@ -22,7 +22,7 @@ MOST_PATH_SITES = 3000
 _ROUND_OFF = 1e-8
 
 
-def distances_to_try(survey: Survey, covariance: str) -> Iterator[tuple[str, str]]:
+def distances_to_try(survey: Survey, covariance: str, approximate: bool = False) -> Iterator[tuple[str, str]]:
     """Yield the kinds of distance in the order of preference, each with the reason to use it."""
     asked = survey.water.distance
     if survey.sites.xy is None:
@@ -33,6 +33,8 @@ def distances_to_try(survey: Survey, covariance: str) -> Iterator[tuple[str, str
         yield "euclidean", "the model has no spatial term"
     elif asked != "auto":
         yield asked, "as asked"
+    elif approximate:
+        yield "embedded", "the approximation for large data needs coordinates, which raw paths do not have"
     elif len(survey.sites) > MOST_PATH_SITES:
         yield "embedded", f"raw paths are not checked for more than {MOST_PATH_SITES:,} sites"
     else:

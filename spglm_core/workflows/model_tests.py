@@ -181,6 +181,11 @@ def likelihood_ratio_test(first: Any, second: Any) -> HypothesisTest:
             "A likelihood-ratio test needs two fits by ml, or two by reml, not by "
             f"{' and '.join(sorted(map(str, methods)))}. Test terms with anova, which suits every method."
         )
+    if any(part.problem.approximated for model in (small, large) for part in model.parts):
+        raise InputError(
+            "The likelihood of a large fit is approximate, and a ratio of two would mislead. Test terms with "
+            "anova, compare the models with cv, or fit both with approximate=False."
+        )
     _require_same_data(small, large)
     df = sum(map(_size, large.fits)) - sum(map(_size, small.fits))
     if not df or len(small.parts) != len(large.parts):

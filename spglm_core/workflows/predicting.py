@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
+from ..checkpoints import watched
 from ..errors import InputError
 from ..gis.sites import Sites, read_sites
 from ..gis.vectors import geo_frame
@@ -22,6 +23,7 @@ from ..prediction.latent import Latent
 from ..prediction.predictive import Normal, Predictive, joined
 from ..prediction.predictors import QuasiPredictor
 from ..progress import Progress, ProgressLike
+from ..stats.partition import split
 from .covariates import CovariateSource, Located, covariates, label_columns, optional_columns, term_columns
 from .fitted import FittedModel
 from .outcomes import Outcomes, outcome_notices
@@ -106,13 +108,14 @@ def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progres
         if not isinstance(predictor := model.predictors[0], QuasiPredictor):
             raise InputError("The predictor dolan belongs to the quasi methods.")
         return predictor.dolan(new.located.targets[0])
-    starts = range(0, len(new.sites), _CHUNK)
-    return joined(
-        [
-            model.predictive([t.take(slice(at, at + _CHUNK)) for t in new.located.targets])
-            for at in progress.over(starts)
+    # Neighbours are predicted together, as they draw on the same sites.
+    count, xy = len(new.sites), new.sites.xy
+    chunks = split(np.arange(count)[:, None] if xy is None else xy, -(-count // _CHUNK))
+    with watched(progress) as share:
+        pieces = [
+            model.predictive([t.take(rows) for t in new.located.targets]) for rows in share.over(chunks)
         ]
-    )
+    return joined(pieces).take(np.argsort(np.concatenate(chunks)))
 
 
 def _result(model: FittedModel, data: Any, new: _NewSites, columns: dict[str, Floats]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..gis.atomic import check_output
 from ..gis.geotiff import write_geotiff
 from ..gis.grid import Window
+from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, GridOptions, RasterOptions
 from ..options.planning import SimulateOptions
@@ -124,7 +125,13 @@ def simulate(
     numbers, values = range(own.realisations), np.empty((own.realisations, len(joint.predictive)), np.float32)
     batches = [numbers[start : start + _BATCH] for start in numbers[::_BATCH]]
     for drawn, batch in zip(
-        run_tasks(_Realisations(joint, own), batches, share.part(0.7, 0.85, "Simulating")), batches
+        run_tasks(
+            _Realisations(joint, own),
+            batches,
+            share.part(0.7, 0.85, "Simulating"),
+            ExecutionOptions.pick(options),
+        ),
+        batches,
     ):
         values[batch.start : batch.stop] = drawn
 

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from ..arrays import Floats
 from ..errors import FitError, InputError
 from ..estimators.estimate import estimate
 from ..notices import Notice
+from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions
 from ..options.planning import StudyOptions
@@ -209,7 +210,9 @@ def simulation_study(model: FittedModel, *, progress: ProgressLike = None, **opt
     if own.method not in (None, model.options.method):
         model = refit(model, progress=share.part(0.05, 0.06), method=own.method)
     task, numbers = _Survey(model, world, own.seed), range(own.simulations)
-    results = run_tasks(task, numbers, share.part(0.06, 1, "Simulating surveys"))
+    results = run_tasks(
+        task, numbers, share.part(0.06, 1, "Simulating surveys"), ExecutionOptions.pick(options)
+    )
     outcomes = {number: outcome for number, outcome in enumerate(results, 1) if outcome is not None}
     if len(outcomes) < 3:
         raise FitError(
@@ -243,7 +246,9 @@ def _behaviour(fits: pd.DataFrame, true: float) -> dict[str, float]:
         found["coverage"] = ((given["lower"] <= true) & (true <= given["upper"])).mean()
     if values.std() > 1e-9 * values.abs().max():
         # The test's p-value is tabulated for up to 5,000 values.
-        found["shapiro_w"], found["shapiro_p"] = stats.shapiro(stats.zscore(values.to_numpy())[:5000])
+        found["shapiro_w"], found["shapiro_p"] = scipy.stats.shapiro(
+            scipy.stats.zscore(values.to_numpy())[:5000]
+        )
     return found
 
 

@@ -18,6 +18,7 @@ from ..gis.atomic import check_output
 from ..gis.geotiff import write_geotiff
 from ..gis.grid import Window
 from ..notices import Notice
+from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, GridOptions, OutputOptions, RasterOptions, ThresholdOptions
 from ..options.spec import refuse_unknown
@@ -131,7 +132,8 @@ def surface(
     with write_geotiff(
         out, area.grid, outcomes.names, overwrite=overwrite, cog=cog, inputs=inputs, progress=finishing
     ) as writer:
-        tiles = run_tasks(_Tiles(model, area, source, outcomes), windows, share.part(0, 0.9, "Mapping"))
+        task, where = _Tiles(model, area, source, outcomes), ExecutionOptions.pick(options)
+        tiles = run_tasks(task, windows, share.part(0, 0.9, "Mapping"), where)
         for (bands, counts), window in zip(tiles, windows):
             tally.update(counts)
             if bands is not None:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..checkpoints import watched
 from ..errors import FitError
 from ..gis.vectors import geo_frame
 from ..notices import Notice
+from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.spec import refuse_unknown
 from ..options.validation import FoldOptions, ValidationOptions
@@ -141,9 +143,12 @@ def _scored(predictive: Predictive, y: np.ndarray, uniform: np.ndarray, latent: 
     return pd.DataFrame(columns)
 
 
-def validate(model: FittedModel, folds: Folds, seed: int, progress: Progress) -> Validation:
+def validate(
+    model: FittedModel, folds: Folds, seed: int, progress: Progress, where: ExecutionOptions | None = None
+) -> Validation:
     """Predict and score the sites of each fold."""
-    pieces, notices = held_out(model, folds, progress.part(0, 0.7, "Cross-validating"))
+    with watched(progress.part(0, 0.7, "Cross-validating")) as share:
+        pieces, notices = held_out(model, folds, share, where or ExecutionOptions())
     if not pieces:
         raise FitError(
             "No fold could be fitted, so the model cannot be validated. Use more folds or fewer terms."
@@ -206,4 +211,4 @@ def cv(model: FittedModel, *, progress: ProgressLike = None, **options: Any) -> 
     refuse_unknown(options, *groups_of("cv"))
     own = ValidationOptions.pick(options)
     folds = folds_of(model.survey, FoldOptions.pick(options), own.seed, own.data)
-    return validate(model, folds, own.seed, Progress.of(progress))
+    return validate(model, folds, own.seed, Progress.of(progress), ExecutionOptions.pick(options))

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..gis.table import rows_text
 from ..gis.vectors import geo_frame
 from ..notices import Notice
+from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, ThresholdOptions
 from ..options.planning import ZoneOptions
@@ -110,7 +111,9 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
     zoning = read_zoning(model, polygons, spacing, share.part(0, 0.15, "Reading the zones"))
     assumed, rows, tally = prepare_joint(model, share.part(0.15, 0.3)), [], Counter[tuple[str, str]]()
     task = _Estimates(model, source, judging, own)
-    for row, counts in run_tasks(task, zoning.zones, share.part(0.3, 1, "Estimating the zones")):
+    for row, counts in run_tasks(
+        task, zoning.zones, share.part(0.3, 1, "Estimating the zones"), ExecutionOptions.pick(options)
+    ):
         rows.append(row)
         tally.update(counts)
     names = ["area_ha", "mapped_ha", "extrapolated_ha", "sites", *_ESTIMATES]

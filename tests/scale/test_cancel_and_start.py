@@ -1,0 +1,99 @@
+"""Cancelling acts between small pieces of work, and starting up imports little."""
+
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+from many_sites import survey
+
+import spglm_core as sg
+from spglm_core import checkpoints
+from spglm_core.errors import Cancelled
+from spglm_core.progress import Progress
+from spglm_core.stats.precision import Precision
+from spglm_core.workflows.tasks import run_tasks
+
+HEAVY = {
+    "numpy",
+    "scipy",
+    "pandas",
+    "geopandas",
+    "shapely",
+    "pyproj",
+    "rasterio",
+    "matplotlib",
+    "networkx",
+    "dask",
+}
+
+
+@pytest.mark.parametrize("method", ["reml", "quasi-latent"])
+def test_a_large_fit_can_be_cancelled_before_every_factorisation(monkeypatch, method):
+    monkeypatch.setattr(checkpoints, "_PAUSE_SECONDS", -1)
+    events, original = [], Precision.__init__
+
+    def noted(self, *arguments):
+        original(self, *arguments)
+        events.append("f")
+
+    monkeypatch.setattr(Precision, "__init__", noted)
+    sites, options = survey(600), {"family": "poisson", "method": method, "crs": "local", "approximate": True}
+    sg.fit("count ~ 1", sites, progress=lambda *_: events.append("r"), **options)
+    assert events.count("f") > 50
+    assert "ff" not in "".join(events)
+    events.clear()
+    with pytest.raises(Cancelled):
+        sg.fit("count ~ 1", sites, progress=lambda *_: len(events) < 20, **options)
+    assert len(events) == 20
+
+
+def test_cancelling_stops_a_task_in_mid_course():
+    started, finished = threading.Event(), []
+
+    def endless(_item):
+        started.set()
+        for _ in range(3000):
+            checkpoints.checkpoint()
+            threading.Event().wait(0.01)
+        finished.append(True)
+
+    with pytest.raises(Cancelled):
+        list(run_tasks(endless, range(5), Progress(lambda *_: not started.is_set())))
+    assert not finished
+
+
+def imported_by(code):
+    script = f"import sys\n{code}\nprint(*sys.modules, file=sys.stderr)"
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        check=True,
+        cwd=Path(__file__).parents[2],
+    )
+    return set(done.stderr.split())
+
+
+def test_help_and_the_options_import_no_heavy_library():
+    modules = imported_by(
+        "import contextlib, spglm_core as sg\n"
+        "from spglm_core.cli.main import main\n"
+        "for words in (['--help'], ['fit', '--help'], ['surface', '--help']):\n"
+        "    sys.argv = ['spglm', *words]\n"
+        "    with contextlib.suppress(SystemExit): main()\n"
+        "sg.describe_options('surface')"
+    )
+    assert "spglm_core.cli.commands.surface" in modules
+    assert not modules & HEAVY
+
+
+def test_a_fit_and_a_map_do_not_wait_for_scipy_stats(tmp_path):
+    modules = imported_by(
+        "import spglm_core as sg\n"
+        "model = sg.fit('simulated_count', sg.example().sites, family='poisson')\n"
+        f"model.surface({str(tmp_path / 'map.tif')!r}, cell_size=5000)"
+    )
+    assert "scipy.linalg" in modules
+    assert not modules & {"scipy.stats", "matplotlib"}
