@@ -10,6 +10,7 @@ from scipy import optimize
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
+from ..checkpoints import checkpoint
 from ..errors import FitError, InputError
 from ..stats.pairs import Pairs, pairs_in_plane, pairs_of_matrix
 from ..stats.parameters import ParameterSpace, Values
@@ -93,9 +94,11 @@ class Dependence:
             pairs = pairs_in_plane(coordinates[order], 0)
         else:
             order, pairs = np.arange(places.count), pairs_of_matrix(_gaps(places.among))
+        checkpoint()
         edges = np.array(given) if given else growing_edges(pairs.spread.distance, pairs, 3 * places.count)
         if len(edges) < 2 or edges[0] < 0 or np.any(np.diff(edges) <= 0):
             raise InputError("bin_edges must be two or more distances that rise from 0 or above.")
+        checkpoint()
         bins, share = pairs.binned(edges)
         return PairBins.of_pairs(order[bins.first], order[bins.second], bins.distance, edges), share
 
@@ -119,6 +122,7 @@ class Dependence:
             raise InputError("No pair of sites falls within bin_edges.")
         found = []
         for one in np.unique(code):
+            checkpoint()
             own = bins.where(code == one)
             lag = None if pairs.lag is None else own.mean_by_bin(pairs.lag[code == one])
             found.append((own, 45.0 * (one % 4), lag, share[own.counts > 0]))

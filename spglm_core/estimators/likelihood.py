@@ -148,8 +148,8 @@ def parameter_errors(problem: Problem, fit: Fit) -> Values:
     """Standard errors from the observed information, for estimated parameters that are off their bounds.
 
     The Hessian is the central difference of the analytic gradient. Where it is not negative definite, the
-    data do not settle the parameters and there are no errors. With very many sites the difference is one-sided,
-    and is that of the restricted likelihood, which takes no step for each coefficient.
+    data do not settle the parameters and there are no errors. With very many sites the difference is
+    one-sided, and of the restricted likelihood, which takes no step for each coefficient.
     """
     problem, restricted = fit.reduce(problem), problem.options.method == "reml" or problem.approximated
     plain = glm(problem)

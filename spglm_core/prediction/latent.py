@@ -9,11 +9,13 @@ import numpy as np
 from scipy import interpolate, special
 
 from ..arrays import Floats
+from ..checkpoints import checkpoint
 from ..stats.families import Family
 from ..stats.links import bounded_exp
 from .lattice import interpolated
 from .predictive import Predictive, normal_cdf
 
+_CHUNK = 4096
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 _NORMAL_BREAKS = np.array([-9, -4.5, -2.2, 0, 2.2, 4.5, 9])
 _RESPONSE_BREAKS = np.array([-10, -4, -1.5, 0, 1.5, 4, 10])
@@ -83,8 +85,8 @@ class Latent(Predictive):
             mean = self.mean_given(self.link + self.field_variance / 2)
             return mean, mean * np.sqrt(np.expm1(np.minimum(self.field_variance, 100.0)))
         mean, se = np.zeros((2, len(self)))
-        for start in range(0, len(self), 4096):
-            chunk = slice(start, start + 4096)
+        for start in range(0, len(self), _CHUNK):
+            chunk = slice(start, start + _CHUNK)
             field, weights = _expectations(
                 self.link[chunk], np.sqrt(self.field_variance[chunk]), self.support[1] > 1
             )
@@ -154,6 +156,10 @@ class Latent(Predictive):
         return self.link[:, None] + sd * z, weights / weights.sum(axis=1, keepdims=True)
 
     def smooth_cdf(self, y: Floats) -> Floats:
+        checkpoint()
+        if len(self) > _CHUNK:
+            chunks = (slice(start, start + _CHUNK) for start in range(0, len(self), _CHUNK))
+            return np.concatenate([self.take(chunk).smooth_cdf(y[chunk]) for chunk in chunks])
         eta, weights = self._quadrature(y)
         target, node = np.nonzero(weights > 1e-13)
         terms = weights[target, node] * self.family.cdf(y[target], eta[target, node], self.trials[target])

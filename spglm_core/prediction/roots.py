@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Ints
+from ..checkpoints import checkpoint
 
 _REACH = 70.0
 
@@ -33,6 +34,7 @@ def invert(cdf: Callable[[Floats, Ints], Floats], level: Floats, guess: Floats) 
     aim = special.ndtri(level)
 
     def miss(t: Floats, index: Ints) -> Floats:
+        checkpoint()
         return special.ndtri(np.clip(cdf(t, index), 1e-14, 1 - 1e-14)) - aim[index]
 
     a = guess.astype(float)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..checkpoints import checkpoint
 
 
 def split(points: Floats, count: int) -> list[Ints]:
@@ -16,6 +17,7 @@ def split(points: Floats, count: int) -> list[Ints]:
     def cut(members: Ints, pieces: int) -> list[Ints]:
         if pieces == 1:
             return [members]
+        checkpoint()
         own = points[members]
         members = members[np.argsort(own[:, own.var(axis=0).argmax()], kind="stable")]
         middle = len(members) * (pieces // 2) // pieces
@@ -41,6 +43,7 @@ def thinnings(points: Floats, spacing: float, fewest: int) -> list[Ints]:
     kept, found = np.lexsort(points.T)[np.random.default_rng(0).permutation(len(points))], []
     shifted, size = points - points.min(axis=0), len(points)
     while size > fewest:
+        checkpoint()
         spacing *= 2
         kept = kept[np.sort(np.unique(shifted[kept] // spacing, axis=0, return_index=True)[1])]
         if len(kept) < 0.6 * size:

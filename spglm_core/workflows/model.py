@@ -7,6 +7,7 @@ import html
 import os
 from typing import Any, Callable
 
+from ..checkpoints import watched
 from ..errors import InputError
 from ..notices import Notice
 from ..options.jobs import groups_of
@@ -42,7 +43,10 @@ def _method(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def method(self: Model, *arguments: Any, **keywords: Any) -> Any:
-        return function(self._fitted, *arguments, **keywords)
+        if keywords.get("progress") is None:
+            return function(self._fitted, *arguments, **keywords)
+        with watched(Progress.of(keywords["progress"])) as progress:
+            return function(self._fitted, *arguments, **{**keywords, "progress": progress})
 
     return method
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..checkpoints import watched
 from ..errors import InputError
 from ..gis.sites import Sites, read_sites
 from ..gis.vectors import geo_frame
@@ -111,10 +110,7 @@ def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progres
     # Neighbours are predicted together, as they draw on the same sites.
     count, xy = len(new.sites), new.sites.xy
     chunks = split(np.arange(count)[:, None] if xy is None else xy, -(-count // _CHUNK))
-    with watched(progress) as share:
-        pieces = [
-            model.predictive([t.take(rows) for t in new.located.targets]) for rows in share.over(chunks)
-        ]
+    pieces = [model.predictive([t.take(rows) for t in new.located.targets]) for rows in progress.over(chunks)]
     return joined(pieces).take(np.argsort(np.concatenate(chunks)))
 
 
@@ -171,9 +167,11 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
         ThresholdOptions.pick(options), replace(OutputOptions.pick(options), mean_limits=True)
     )
     how, new = PredictOptions.pick(options), _read(model, sites, options)
-    predictive = _predictive(model, new, how, Progress.of(progress).part(0, 1, "Predicting"))
+    share = Progress.of(progress).part(0, 1, "Predicting")
+    predictive = _predictive(model, new, how, share.part(0, 0.5))
     columns = dict(zip(outcomes.names, outcomes.values(model, new.located, predictive)))
     columns.update(median=predictive.quantile(0.5), observation_se=np.sqrt(predictive.variance))
+    share.update(1)
     if isinstance(predictive, Latent):
         columns.update(link=predictive.link, link_se=predictive.link_se)
     elif isinstance(predictive, Normal) and model.fits[0].kind != "quasi":
@@ -208,10 +206,12 @@ def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **o
     check_support(
         y, trials, new.sites.table, model.formula.response_text, replace(model.options, method="quasi")
     )
-    predictive = _predictive(model, new, PredictOptions(), Progress.of(progress).part(0, 1, "Predicting"))
     outcomes = Outcomes(ThresholdOptions(), OutputOptions(mean_limits=True))
+    share = Progress.of(progress).part(0, 1, "Predicting")
+    predictive = _predictive(model, new, PredictOptions(), share.part(0, 0.5))
     found = dict(zip(outcomes.names, outcomes.values(model, new.located, predictive)))
     p_low, p_high = predictive.cdf(y), 1 - predictive.below(y)
+    share.update(1)
     columns = {
         "observed": y,
         "target": found["mean"],
