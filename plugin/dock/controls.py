@@ -250,4 +250,7 @@ def _control(option: Any) -> Any:
         return Layer(filters.get(option.name, filters[option.kind]), tr("None"))
     if option.kind in values.TYPED_KINDS:
         return Line(option, values.hint(option.kind))
-    return Line(option, tr("Automatic") if option.default is None else str(option.default))
+    if option.default is not None:
+        return Line(option, str(option.default))
+    chosen = any(words in option.help for words in ("if not given", "default"))
+    return Line(option, tr("Automatic") if chosen else tr("Not set"))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 import traceback
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Callable
 
-from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsLayerDefinition, QgsProject, QgsReadWriteContext, QgsVectorLayer
 
 from .. import compat
 from ..text import tr
@@ -73,15 +74,22 @@ def new_group(name: str, project: QgsProject, arriving: Any = None) -> Any:
 
 def _band_layers(layer: Any, look: Look, faults: list[str]) -> list[tuple[Any, bool]]:
     """One layer for each band. The first band shows, under the veil of extrapolation."""
-    entries = []
+    # Opening the file anew would have QGIS work out its histograms again for every band.
+    entries, plain = [], QgsLayerDefinition.exportLayerDefinitionLayers([layer], QgsReadWriteContext())
     for number, band in enumerate(look.bands[:_MOST_BANDS], 1):
-        member = layer if number == 1 else QgsRasterLayer(layer.source(), band, "gdal")
+        member = layer if number == 1 else _copy(plain)
         member.setName(raster_styles.title(band))
         _guarded(functools.partial(raster_styles.style, number=number, band=band), member, faults)
         entries.append((band, member, number == 1 or band == "extrapolation"))
     # Hidden bands lie above the first, so that ticking one is enough to see it.
     entries.sort(key=lambda entry: (entry[0] != "extrapolation", entry[1] is layer))
     return [(member, visible) for _, member, visible in entries]
+
+
+def _copy(definition: Any) -> Any:
+    name = definition.elementsByTagName("maplayer").at(0).firstChildElement("id")
+    name.firstChild().setNodeValue(f"band_{uuid.uuid4().hex}")
+    return QgsLayerDefinition.loadLayerDefinitionLayers(definition, QgsReadWriteContext())[0]
 
 
 def _guarded(styling: Callable[[Any], None], layer: Any, faults: list[str]) -> None:

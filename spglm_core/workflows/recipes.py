@@ -19,7 +19,8 @@ _MODEL_FILE = "model.spglm"
 _POSITIONAL = ("sites", "polygons")  # arguments of a command, not flags
 _ARGUMENTS = (*_POSITIONAL, "n", "out", "overwrite")  # what a step takes besides its job's options
 _TABLE_JOBS = ("predict", "assess", "zones", "areas", "suggest")  # they return a table and write nothing
-_PRINTED_JOBS = ("cv", "variogram")
+_RESULT_TABLES = {"cv": "result.sites", "variogram": "result.table", "simulation_study": "result.table"}
+_OPTIONS_OF = {"variogram": "model-variogram", "simulation_study": "simulation-study"}
 
 
 def as_python(formula: str, data: Any, *, steps: Steps | None = None, **options: Any) -> str:
@@ -47,7 +48,7 @@ def as_python(formula: str, data: Any, *, steps: Steps | None = None, **options:
     for job, keywords in (steps or {}).items():
         given = _given(job, keywords)
         first = [repr(given.pop(name)) for name in _POSITIONAL if name in given]
-        if job not in (*_TABLE_JOBS, *_PRINTED_JOBS):
+        if job not in (*_TABLE_JOBS, *_RESULT_TABLES):
             lines.append(_call(f"model.{job}", first, given))
             continue
         out, overwrite = given.pop("out", None), given.pop("overwrite", False)
@@ -55,7 +56,7 @@ def as_python(formula: str, data: Any, *, steps: Steps | None = None, **options:
         if out is None:
             lines.append("print(result)")
         else:
-            table = {"cv": "result.sites", "variogram": "result.table"}.get(job, "result")
+            table = _RESULT_TABLES.get(job, "result")
             lines.append(
                 _call("sg.write_table", [table, repr(out)], {"overwrite": True} if overwrite else {})
             )
@@ -88,13 +89,16 @@ def as_command(
 
 
 def _described(job: str) -> dict[str, Option]:
-    return {option.name: option for option in describe_options(job)}
+    return {option.name: option for option in describe_options(_OPTIONS_OF.get(job, job))}
 
 
 def _given(job: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords that differ from their defaults, checked and as plain values."""
     described, own = _described(job), () if job == "fit" else _ARGUMENTS
-    refuse_unknown({name: value for name, value in keywords.items() if name not in own}, *groups_of(job))
+    refuse_unknown(
+        {name: value for name, value in keywords.items() if name not in own},
+        *groups_of(_OPTIONS_OF.get(job, job)),
+    )
     given = {}
     for name, value in keywords.items():
         option = described.get(name, Option(name, False if name == "overwrite" else None, ""))

@@ -102,6 +102,7 @@ def test_an_edited_scratch_layer_with_a_site_inland(tour, tmp_path):
     assert all(words in own["refused"] for words in ("<u>lost</u>", "“Drop inland”", "Show on map"))
     assert (own["n"], own["marked"], own["markup"]) == (200, ["<u>lost</u>"], [])
     assert own["stale"]
+    assert own["selected"].startswith("50 rows")
     assert own["water"] is None
     subprocess.run([sys.executable, "-c", own["python"]], cwd=tmp_path, check=True)
     harness.assert_same_raster(tmp_path / "b_n_b_m.tif", own["groups"]["<b>n</b> & `m`"]["Mean"]["source"])

@@ -23,6 +23,7 @@ def play(user):
     for step in (_example, _checks, _route, _zones, _copies, _cancel, _project, _batch, _own_layer):
         step(user, user.dock, user.record)
     user.click(user.dock.route_button)
+    user.tab(4)
     user.type(user.widget("cell_size"), "50")
     user.click(user.dock.button, wait=False)
     user.until(lambda: user.dock.progress.format() == "Mapping")
@@ -227,5 +228,11 @@ def _own_layer(user, dock, record):
     found.update(groups=user.groups(), python=QApplication.clipboard().text())
     layer.rollBack()
     found["stale"] = dock.session.fitted is None
+    user.tab(1)
+    user.click(user.widget("selected_only"))
+    layer.selectByIds(layer.allFeatureIds()[:50])
+    user.settle()
+    found["selected"] = user.widget("findings").text()
+    user.click(user.widget("selected_only"))
     user.project.removeMapLayer(user.widget("water").layer())
     found["water"] = user.widget("water").state()

@@ -19,6 +19,8 @@ FILE = "-my $HOME 'sites'.csv"
 FIT = {"family": "poisson", "crs": "local", "nugget": False, "fix": {"range": 300.5}, "missing": ["-9999"]}
 PREDICT = {"constants": {DEPTH: -2.5}, "thresholds": [-1, 2.5], "coefficient_uncertainty": False}
 STEPS = {"predict": {"sites": FILE, "out": "new & old.csv", **PREDICT}, "cv": {"folds": 3}}
+STEPS["suggest"] = {"n": 2, "constants": {DEPTH: 0}, "out": "next.csv"}
+STEPS["variogram"] = {"bins": 4, "out": "bins.csv"}
 
 
 @pytest.fixture
@@ -44,6 +46,7 @@ def test_a_recipe_repeats_the_run_whatever_the_names_hold(expected, kind):
     found, columns = pd.read_csv("new & old.csv"), ["mean", "se", "p_above_2.5", "p_above_-1"]
     np.testing.assert_allclose(found[columns], expected[columns], rtol=1e-6)
     assert "3 random folds" in done.stdout
+    assert (len(pd.read_csv("next.csv")), len(pd.read_csv("bins.csv"))) == (2, 4)
     assert not os.path.exists("x")
 
 
