@@ -43,8 +43,6 @@ class Points:
     @property
     def searchable(self) -> Floats:
         """Coordinates for a search of neighbours, which finds those in other waters last."""
-        if not self.water.any():
-            return self.position
         return np.column_stack([self.position, self.water * WATERS_APART])
 
 

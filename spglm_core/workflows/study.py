@@ -90,16 +90,17 @@ class Study:
 
         names = list(self.table.index[:24])
         rows = max(math.ceil(len(names) / 3), 1)
+        bins = min(math.isqrt(len(self.estimates)) + 2, 40)
         figure = figure or Figure(figsize=(10, 2.6 * rows), layout="constrained")
         for order, name in enumerate(names):
             axes = figure.add_subplot(rows, 3, order + 1)
-            axes.hist(self.estimates[name], bins=30, color="#0072B2", edgecolor="white", linewidth=0.3)
+            axes.hist(self.estimates[name], bins=bins, color="#0072B2", edgecolor="white", linewidth=0.3)
             axes.axvline(self.table.loc[name, "true"], color="#D55E00", label="True value")
             axes.set_xlabel(name, parse_math=False)
             axes.spines[["top", "right"]].set_visible(False)
             if not order:
                 axes.set_ylabel("Simulated surveys")
-                axes.legend(frameon=False, fontsize="small")
+                axes.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1))
         return figure
 
     def __repr__(self) -> str:

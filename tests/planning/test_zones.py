@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.spatial.distance import cdist
 from shapely.geometry import Point, box
 from support import FIXTURES, spglm
 
@@ -105,6 +106,17 @@ def test_the_water_on_the_two_sides_of_a_spit_errs_apart(fit, pond):
         assert ("correlation-embedded" in notices(found)) == (distance == "path")
     assert [ratios["path"], ratios["embedded"]] == pytest.approx([0.5**0.5] * 2, abs=0.02)
     assert ratios["euclidean"] > 0.9
+
+
+def test_a_zone_across_a_sampled_and_an_unsampled_water(fit):
+    water, fix = box(0, 0, 1000, 1000).union(box(1050, 0, 1350, 300)), {"Intercept": 9, "range": 250}
+    model = fit("level ~ 1", family="gaussian", water=water, routing_cell_size=100, fix=fix)
+    zones = layer(box(700, 0, 1000, 300), box(1050, 0, 1350, 300), box(700, 0, 1350, 300))
+    found = model.zones(zones, spacing=10, draws=100)
+    xy, (lake, pool, both) = cells(0, 0, 30, 10), found["se"]
+    assert found["mean"].iloc[1] == pytest.approx(9)
+    assert pool**2 == pytest.approx(model.parameters["partial_sill"] * np.exp(-cdist(xy, xy) / 250).mean())
+    assert both == pytest.approx(np.hypot(lake, pool) / 2, rel=0.02)
 
 
 def test_a_tiny_zone_is_its_point(any_model, rasters):
@@ -214,3 +226,11 @@ def test_commands(gaussian, rasters, tmp_path):
     )
     assert empty.exit_code == 0 and "Wrote 0 candidate areas" in empty.stdout
     assert geopandas.read_file(areas).empty
+
+
+def test_an_approximate_fit_gives_nearly_the_same_zone(fit, gaussian, rasters):
+    fix = {name: gaussian.parameters[name] for name in ("partial_sill", "nugget", "range")}
+    model = fit("level ~ depth", family="gaussian", method="reml", fix=fix, approximate=True)
+    near, exact = (one.zones(box(0, 0, 600, 500), rasters=rasters.whole).iloc[0] for one in (model, gaussian))
+    assert near["mean"] == pytest.approx(exact["mean"], abs=0.1 * exact["se"])
+    assert near["se"] == pytest.approx(exact["se"], rel=0.05)
