@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _DATA = Path(__file__).resolve().parents[1] / "example_data"
 _CELL_SIZE, _CORE_AREA, _SMALLEST_HECTARES = 500, 0.0033, 100
+_INPUTS = ("sites_simulated.geojson", "water.geojson", "depth_simulated.tif", "zones_simulated.geojson")
+_NOTES = ("README.md", "COPYING", "COPYING.LESSER")
 _RESULTS = {
     "model.spglm": "the fitted model",
     "summary.txt": "its coefficients and covariance",
@@ -65,8 +67,7 @@ class Example:
 
 
 def _example_in(folder: Path) -> Example:
-    names = ("sites_simulated.geojson", "water.geojson", "depth_simulated.tif", "zones_simulated.geojson")
-    sites, water, depth, zones = (folder / name for name in names)
+    sites, water, depth, zones = (folder / name for name in _INPUTS)
     return Example(sites, water, depth, zones)
 
 
@@ -109,7 +110,7 @@ def _prepare(folder: Path, overwrite: bool) -> Example:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise OutputError(f"Cannot make the folder '{folder}': {reason}.") from None
-    copies = {source: folder / "data" / source.name for source in sorted(_DATA.iterdir()) if source.is_file()}
+    copies = {_DATA / name: folder / "data" / name for name in (*_INPUTS, *_NOTES)}
     for path in (*(folder / name for name in _RESULTS), *copies.values()):
         check_output(path, overwrite)
     for source, copy in copies.items():
