@@ -24,7 +24,7 @@ _EXPORTS = {
     "workflows.selection": "stepwise",
     "workflows.model_tests": "likelihood_ratio_test variance_function_test isotropy_test",
     "stats.names": "quote_name",
-    "workflows.geostatistics": "krige",
+    "workflows.geostatistics": "classical_kriging",
     "workflows.demo": "demo example",
     "workflows.recipes": "as_python as_command",
     "gis.table_output": "write_table",

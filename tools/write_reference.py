@@ -147,8 +147,8 @@ def _command_line() -> Iterator[str]:
         flags = [
             f"`{p.opts[0]}`" for p in command.params if isinstance(p, click.Option) and p.name not in own
         ]
-        yield f"| `{name}{arguments}` | {_cell(inspect.cleandoc(command.help or '').split(chr(10) * 2)[0])} | "
-        f"{', '.join(flags)} |"
+        purpose = _cell(inspect.cleandoc(command.help or "").split("\n\n")[0])
+        yield f"| `{name}{arguments}` | {purpose} | {', '.join(flags)} |"
 
 
 def _options() -> Iterator[str]:

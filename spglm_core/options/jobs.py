@@ -30,7 +30,7 @@ JOBS = {
     "distance-raster": "water:DistanceRasterOptions",
     "variogram": f"{_VARIOGRAM} variography:ResidualOptions variography:TrendOptions {_DATA}",
     "model-variogram": f"{_VARIOGRAM} variography:ResidualOptions",
-    "krige": f"variography:KrigingOptions {_VARIOGRAM} {_DATA}",
+    "classical-kriging": f"variography:KrigingOptions {_VARIOGRAM} {_DATA}",
     "stepwise": "inference:SelectionOptions",
     "inspect": _DATA,
 }
