@@ -69,7 +69,7 @@ def _intervals():
     for trend, residual, error in ((15.74, 0.18, 5.35), (1.69, -1.61, 5.76)):
         sites = pd.DataFrame({"x": [np.log(2), 100, 200], "y": 0.0, "z": [trend + 2 * residual, 0, 1]})
         fix = {"partial_sill": error**2 / 0.75, "range": 1, "nugget": 0}
-        kriging = sg.krige("z", sites, crs="local", mean=trend, fix=fix)
+        kriging = sg.classical_kriging("z", sites, crs="local", mean=trend, fix=fix)
         rows.append(kriging.predict(pd.DataFrame({"x": [0.0], "y": [0.0]})))
     found = pd.concat(rows)
     return {"prediction": found["mean"], "upper": found["upper"], "lower_collingwood": found["lower"].iloc[0]}

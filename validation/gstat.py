@@ -64,7 +64,7 @@ def kriging() -> Iterator[Result]:
         "block_ordinary_gauss_quadrature": {"block": side},
     }
     for name, options in variants.items():
-        ready = sg.krige(
+        ready = sg.classical_kriging(
             _DRIFT if name == "universal" else "response", _DATA, **{"crs": "local", "fix": fix, **options}
         )
         tables = {"kriging": (ready.predict(_SITES), expected[name])}

@@ -43,7 +43,7 @@ class SelectionOptions(Options):
         "What decides: aic for likelihood fits and wald for others, if not given.",
         choices=("aic", "bic", "wald"),
     )
-    direction: str = option(
+    search: str = option(
         "both",
         "Start from the whole formula and only drop terms (backward) or also put them back (both); "
         "or start from none and add (forward).",

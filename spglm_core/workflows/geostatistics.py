@@ -205,7 +205,7 @@ def _with_variogram(trend: _State, metric: Metric, keywords: Mapping[str, Any]) 
     return replace(trend, options=options, metric=metric, parts=parts, fits=(fit,), remarks=remarks), found
 
 
-def krige(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Kriging:
+def classical_kriging(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Kriging:
     """Prepare the classical kriging of a variable, fitting its variogram.
 
     For counts, presences and skewed amounts, `fit` gives better maps and limits that respect their range.
@@ -218,10 +218,10 @@ def krige(formula: str, data: Any, *, progress: ProgressLike = None, **options: 
     data
         The sites: a path, a DataFrame or a GeoDataFrame.
     **options
-        Those of ``describe_options("krige")``: ``mean`` (simple kriging), ``indicator``, ``median_polish``,
-        ``block``, ``neighbours``, those of the variogram, and ``water``.
+        Those of ``describe_options("classical-kriging")``: ``mean`` (simple kriging), ``indicator``,
+        ``median_polish``, ``block``, ``neighbours``, those of the variogram, and ``water``.
     """
-    refuse_unknown(options, *groups_of("krige"))
+    refuse_unknown(options, *groups_of("classical-kriging"))
     parsed, share, how = model_formula(formula), Progress.of(progress), KrigingOptions.pick(options)
     covariance = CurveOptions.pick(options).covariance
     if covariance == "none" or BinOptions.pick(options).estimator == "relative":

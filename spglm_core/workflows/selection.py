@@ -83,13 +83,13 @@ class _Search:
 
     def step(self, terms: Terms, seen: set[Terms]) -> tuple[Term, float] | None:
         """Return the best term to drop or add. An interaction always keeps the terms that it contains."""
-        scope, direction = self.full.formula.terms, self.how.direction
+        scope, search = self.full.formula.terms, self.how.search
         drops = [t for t in scope if t in terms - self.kept and not any(other.contains(t) for other in terms)]
         adds = [
             t for t in scope if t not in terms and all(other in terms for other in scope if t.contains(other))
         ]
-        drops = [t for t in drops if direction != "forward" and terms - {t} not in seen]
-        adds = [t for t in adds if direction != "backward" and terms | {t} not in seen]
+        drops = [t for t in drops if search != "forward" and terms - {t} not in seen]
+        adds = [t for t in adds if search != "backward" and terms | {t} not in seen]
         if self.how.criterion != "wald":
             # A term that changes nothing, being collinear, is dropped and is not added.
             moves = [(t, self.score(terms ^ {t}), -1e-6 if t in terms else 1e-6) for t in drops + adds]
@@ -115,7 +115,7 @@ def stepwise(model: Any, *, progress: ProgressLike = None, **options: Any) -> Se
     model
         The fit with all candidate terms.
     **options
-        ``criterion`` (``aic``, ``bic`` or ``wald``), ``direction``, ``keep`` and ``significance``.
+        ``criterion`` (``aic``, ``bic`` or ``wald``), ``search``, ``keep`` and ``significance``.
     """
     refuse_unknown(options, SelectionOptions)
     full, how, share = state_of(model), SelectionOptions.pick(options), Progress.of(progress)
@@ -134,7 +134,7 @@ def stepwise(model: Any, *, progress: ProgressLike = None, **options: Any) -> Se
     needed = [*map(full.formula.term, how.keep), *held]
     kept = frozenset(term for term in scope if any(other == term or other.contains(term) for other in needed))
     search = _Search(full, how, method if how.criterion == "wald" else "ml", kept, share.part(0, 0.9))
-    terms = kept if how.direction == "forward" else frozenset(scope)
+    terms = kept if how.search == "forward" else frozenset(scope)
     if (start := search.fit(terms)) is None:
         raise FitError(f"The selection cannot start. {search.notices[-1].message}")
     steps, seen = (

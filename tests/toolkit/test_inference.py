@@ -180,7 +180,7 @@ def test_isotropy(simulate, method):
     ("method", "options"),
     [
         ("reml", {"criterion": "bic"}),
-        ("ml", {"criterion": "bic", "direction": "forward"}),
+        ("ml", {"criterion": "bic", "search": "forward"}),
         ("quasi", {"significance": 0.01}),
     ],
 )

@@ -18,7 +18,7 @@ PLACES = pd.DataFrame(
 
 
 def krige(formula, sites, **options):
-    return sg.krige(formula, sites, **{"crs": "local", "fix": FIX, **options})
+    return sg.classical_kriging(formula, sites, **{"crs": "local", "fix": FIX, **options})
 
 
 def textbook(among, to_target, values, drift, target_drift):
@@ -153,7 +153,7 @@ def test_command_writes_a_map_and_a_table(simulate, tmp_path):
     sites = simulate(7, 40)
     sites.to_csv(tmp_path / "sites.csv", index=False)
     PLACES.to_csv(tmp_path / "new.csv", index=False)
-    common = ["krige", tmp_path / "sites.csv", "--crs", "local", "--formula", "z", "--json"]
+    common = ["classical-kriging", tmp_path / "sites.csv", "--crs", "local", "--formula", "z", "--json"]
     common += [word for name, value in FIX.items() for word in ("--fix", f"{name}={value}")]
     assert (
         json.loads(spglm(*common, "--out", tmp_path / "z.tif", "--cell-size", 100).stdout)["kind"]

@@ -1,4 +1,4 @@
-"""``spglm krige``."""
+"""``spglm classical-kriging``."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ _ANYWHERE = (CovariateOptions, ThresholdOptions, OutputOptions)
 _MAP_ONLY = (GridOptions, RasterOptions)
 
 
-@click.command("krige", short_help="Krige a variable in the classical way, to a map or to sites.")
+@click.command("classical-kriging", short_help="Krige a variable in the classical way, to a map or to sites.")
 @click.argument("points")
 @click.option("--formula", required=True, help="The variable, or a formula whose terms are the drift.")
 @click.option("--out", metavar="FILE", help="The GeoTIFF to write; with --at, the table or layer.")
 @click.option("--at", "sites", metavar="SITES", help="Krige at these sites instead of on a grid.")
 @plot_flag
 @flags_of(*_MAP_ONLY, *_ANYWHERE)
-@flags_of(*groups_of("krige"), without=("directions", "tolerance"))
+@flags_of(*groups_of("classical-kriging"), without=("directions", "tolerance"))
 @json_flag
 @overwrite_flag
 def command(
@@ -36,7 +36,7 @@ def command(
     The parameters and leave-one-out scores are printed; --plot draws the variogram.
     """
     from ...gis.atomic import check_output
-    from ...workflows.geostatistics import krige
+    from ...workflows.geostatistics import classical_kriging
 
     out, plot = options.pop("out"), options.pop("plot")
     anywhere, on_map = (
@@ -52,7 +52,7 @@ def command(
         check_output(out, overwrite, inputs)
     with progress_bar() as callback:
         progress, table = Progress.of(callback), None
-        kriging = krige(formula, points, progress=progress.part(0, 0.3), **options)
+        kriging = classical_kriging(formula, points, progress=progress.part(0, 0.3), **options)
         notices = kriging.notices
         facts: dict[str, Any] = {"kind": kriging.kind, "distance": kriging.distance}
         facts["covariance"] = {"model": kriging.variogram.covariance, **kriging.parameters}
