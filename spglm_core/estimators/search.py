@@ -22,7 +22,7 @@ Likelihood = Callable[[Values, tuple[Parameter, ...]], Evaluation]
 # Up to this many sites an evaluation is so quick that several starts cost little.
 _SMALL = 400
 # The squared length of Newton's step, in standard errors, at which a climb ends.
-_CLOSE_ENOUGH = 4e-6
+_CLOSE_ENOUGH = 1e-4
 
 
 @dataclass(frozen=True, eq=False)

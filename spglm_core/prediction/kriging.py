@@ -15,18 +15,24 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
+from ..checkpoints import checkpoint
 from ..errors import InvalidCovarianceError
 from ..stats.covariance import Covariance
 from ..stats.parameters import Values
+from ..stats.partition import split
 from ..stats.places import Places, Targets
 from ..stats.precision import DiagonalPrecision, Precision, invert_information
 from ..stats.problem import Fit, Problem
+from . import far_field
 
 # Pairs in one chunk of targets: few enough for the processor's cache, enough for BLAS.
 _CHUNK_PAIRS = 65_536
-_ROUND_OFF = 1e-6
+_ROUND_OFF, _AGREEMENT = 1e-6, 2e-7
+_PROBES = np.array([(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +75,43 @@ class System:
             if covariance.sills
             else DiagonalPrecision(noise, values.get("nugget", 0.0))
         )
-        self.solved = self.precision.solve(columns)
+        self.solved, self._sizes = self.precision.solve(columns), np.abs(columns).mean(axis=0)
+        self._expandable = far_field.suits(places, covariance)
 
     def at(self, targets: Targets) -> Simple:
+        count = len(targets)
+        if targets.xy is None or count < far_field.TILE_TARGETS // 2 or not self._expandable:
+            return self._directly(targets)
+        found = Simple(np.zeros((count, self.solved.shape[1])), np.zeros(count), np.zeros(count))
+        for rows in split(targets.xy, round(count / far_field.TILE_TARGETS)):
+            tile = targets.take(rows)
+            for whole, part in zip(found, self._by_expansion(tile, targets.xy[rows]) or self._directly(tile)):
+                whole[rows] = part
+        return found
+
+    def _by_expansion(self, tile: Targets, xy: Floats) -> Simple | None:
+        """Krige a small tile by the short cut, if that agrees with the direct way at nine of its cells."""
+        checkpoint()
+        terms = far_field.expansion(self._places, self._covariance, self._values, xy)
+        if terms is None or not isinstance(self.precision, Precision):
+            return None
+        whitened, own = terms.times(self.precision.root.T), self._covariance.shared_variance(self._values)
+        variance = own - np.einsum("ij,ij->j", whitened @ whitened.T @ terms.features, terms.features)
+        weighted = terms.features.T @ terms.times(self.solved)
+        # A polynomial errs most on the rim: at the corners, and where the rim is nearest to a site.
+        probes = cdist(terms.centre + terms.half * _PROBES, xy).argmin(axis=1)
+        exact = self._directly(tile.take(probes))
+        if np.any(np.abs(variance[probes] - exact.variance) > _AGREEMENT * own) or np.any(
+            np.abs(weighted[probes] - exact.weighted) > _AGREEMENT * self._sizes
+        ):
+            return None
+        return Simple(weighted, without_round_off(variance, own), self._tree.query(xy)[0])
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self._places.flat_targets().xy)
+
+    def _directly(self, targets: Targets) -> Simple:
         values, count = self._values, len(targets)
         weighted, explained = np.zeros((count, self.solved.shape[1])), np.zeros(count)
         nearest = np.full(count, np.nan)

@@ -18,12 +18,13 @@ def split(points: Floats, count: int) -> list[Ints]:
         if pieces == 1:
             return [members]
         checkpoint()
-        own = points[members]
-        members = members[np.argsort(own[:, own.var(axis=0).argmax()], kind="stable")]
+        own = axes.take(members, axis=1)
+        members = members[np.argsort(own[own.var(axis=1).argmax()], kind="stable")]
         middle = len(members) * (pieces // 2) // pieces
         return cut(members[:middle], pieces // 2) + cut(members[middle:], pieces - pieces // 2)
 
-    return cut(np.lexsort(points.T), max(min(count, len(points)), 1))
+    axes = np.ascontiguousarray(points.T)
+    return cut(np.lexsort(axes), max(min(count, len(points)), 1))
 
 
 def representatives(points: Floats, count: int) -> Ints:

@@ -1,0 +1,87 @@
+"""A short cut for the cells of a fine map, which costs no accuracy that a map can hold.
+
+Across a small tile, the covariance with a distant site is so smooth that a Chebyshev series of degree 8 gives
+it to about eight digits. A cell's covariances with all sites are then a linear function of 81 polynomials and
+of its covariances with the few near sites, and the kriging equations shrink to that size.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..arrays import Floats, Ints
+from ..stats.covariance import Covariance
+from ..stats.parameters import Values
+from ..stats.places import Places, Targets
+
+TILE_TARGETS = 2048
+_DEGREE = 8
+_TERMS = (_DEGREE + 1) ** 2
+_NODES = chebyshev.chebpts1(_DEGREE + 1)
+_GRID = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
+
+
+def _polynomials(east: Floats, north: Floats, out: Floats) -> Floats:
+    """Fill the first rows of ``out`` with the products of a Chebyshev polynomial in each coordinate."""
+    across, up = chebyshev.chebvander(east, _DEGREE).T, chebyshev.chebvander(north, _DEGREE).T
+    np.multiply(across[:, None], up, out=out[:_TERMS].reshape(len(across), len(up), -1))
+    return out
+
+
+_TO_SERIES = np.linalg.inv(_polynomials(_GRID[:, 0], _GRID[:, 1], np.empty((_TERMS, len(_GRID)))).T)
+# Sites within so many half-widths of a tile's centre are near.
+_NEAR = 3.4
+
+
+def suits(places: Places, covariance: Covariance) -> bool:
+    """Whether the covariance is a smooth function of position alone, and there are enough sites."""
+    return (
+        places.metric is not None
+        and places.metric.name == "euclidean"
+        and places.count > 2.5 * _TERMS
+        and not (covariance.anisotropic or covariance.temporal or covariance.groups)
+        and all(not correlation.rugged for correlation in covariance.correlations)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """The covariances of a tile's targets with the sites, as (features, targets) times (features, sites).
+
+    The first features are the polynomials, whose coefficients are ``far``. Each other one is the covariance
+    with one of the sites ``near``. The tile reaches ``half`` each way from its ``centre``.
+    """
+
+    features: Floats
+    far: Floats
+    near: Ints
+    centre: Floats
+    half: Floats
+
+    def times(self, matrix: Floats) -> Floats:
+        """What each feature contributes to the product of the covariances with a (sites, columns) matrix."""
+        return np.vstack([self.far @ matrix, matrix[self.near]])
+
+
+def expansion(places: Places, covariance: Covariance, values: Values, xy: Floats) -> Expansion | None:
+    """Expand the covariances of the targets at ``xy``, unless too many sites are near for that to pay."""
+
+    def between(points: Floats, sites: Places) -> Floats:
+        nothing = np.zeros(len(points))
+        return covariance.between(sites.to(Targets(points, nothing, nothing, nothing)), values)
+
+    axes = np.ascontiguousarray(xy.T)
+    low, high = axes.min(axis=1), axes.max(axis=1)
+    centre, half = (low + high) / 2, (high - low) / 2
+    near = np.flatnonzero(np.hypot(*(places.flat_targets().xy - centre).T) <= _NEAR * half.max())
+    if not half.all() or _TERMS + len(near) > places.count / 2:
+        return None
+    far = _TO_SERIES @ between(centre + half * _GRID, places)
+    far[:, near] = 0.0
+    east, north = (axes - centre[:, None]) / half[:, None]
+    features = _polynomials(east, north, np.empty((_TERMS + len(near), len(xy))))
+    features[_TERMS:] = between(xy, places.subset(near)).T
+    return Expansion(features, far, near, centre, half)
