@@ -40,7 +40,7 @@ class SelectionOptions(Options):
 
     criterion: str | None = option(
         None,
-        "What decides: aic for likelihood fits and wald for others, if not given.",
+        "What decides: aic for exact likelihood fits and wald for others, if not given.",
         choices=("aic", "bic", "wald"),
     )
     search: str = option(

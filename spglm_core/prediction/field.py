@@ -70,9 +70,7 @@ class Field:
             water = np.rint(position[:, -1] / WATERS_APART).astype(np.intp)
             position = np.column_stack([position[:, :-1], position[:, -1] - water * WATERS_APART])
         if self.covariance.anisotropic:
-            angle, ratio = np.radians(self.values["angle"]), self.values["ratio"]
-            sin, cos = np.sin(angle), np.cos(angle)
-            position = position @ np.array([[sin, cos / ratio], [cos, -sin / ratio]])
+            position = np.column_stack(self.covariance.turned(position[:, 0], position[:, 1], self.values))
         time = np.zeros(count) if targets.time is None else targets.time
         groups = np.zeros((count, 0), dtype=np.intp) if targets.groups is None else targets.groups
         return Points(position, water, time, groups, np.zeros(count) + noise)

@@ -6,7 +6,6 @@ posterior is the mixture of those normals, and its first three moments at each t
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,8 +25,8 @@ from .skewed import Skewed, within_reach
 
 # A share of the variance that is added to the diagonal, so that repeated positions can be factorised.
 JITTER = 1e-8
-# Pairs of a target and a site: many at once suit path distances, and few the processor's cache.
-_MEASURED_PAIRS, _CHUNK_PAIRS = 4_000_000, 100_000
+# Pairs of a target and a site in one chunk: few enough for the processor's cache.
+_CHUNK_PAIRS = 100_000
 
 Moments = tuple[Floats, Floats, Floats]
 """The mean, the variance and the third central moment."""
@@ -96,11 +95,11 @@ class PosteriorPredictor(LatentPredictor):
         reduced, covariance = self.fit.reduce_targets(targets), self.problem.covariance
         moments = np.zeros((3, len(self._components), len(targets)))
         nearest = np.full(len(targets), np.nan)
-        for chunk, pairs in self._separations(reduced):
+        size = max(_CHUNK_PAIRS // len(self.problem), 256)
+        for chunk, pairs in self.problem.places.chunks_to(reduced, size):
             for order, component in enumerate(self._components):
                 moments[:, order, chunk] = self._moments(component, reduced.take(chunk), pairs)
-            if pairs is not None:
-                nearest[chunk] = covariance.nearest(pairs, self.fit.parameters)
+            nearest[chunk] = covariance.nearest(pairs, self.fit.parameters)
         (means, variances, thirds), (mean, variance, _) = moments, _pooled(*moments)
         found = self.distribution(reduced, Kriged(mean, variance, nearest))
         if not isinstance(found, Skewed):
@@ -118,22 +117,11 @@ class PosteriorPredictor(LatentPredictor):
         found = super().distribution(targets, kriged)
         return Skewed.of(found) if isinstance(found, Latent) else found
 
-    def _separations(self, targets: Targets) -> Iterator[tuple[slice, Separations | None]]:
-        places, shared = self.problem.places, bool(self.problem.covariance.sills)
-        size = max(_CHUNK_PAIRS // places.count, 256)
-        stride = size * max(_MEASURED_PAIRS // (size * places.count), 1)
-        for first in range(0, len(targets), stride):
-            block = targets.take(slice(first, first + stride))
-            pairs = places.to(block) if shared else None
-            for start in range(0, len(block), size):
-                rows = slice(start, min(start + size, len(block)))
-                yield slice(first + start, first + rows.stop), pairs and _rows(pairs, rows)
-
-    def _moments(self, component: _Component, targets: Targets, pairs: Separations | None) -> Moments:
+    def _moments(self, component: _Component, targets: Targets, pairs: Separations) -> Moments:
         """Those of the field at one set of parameters, measured from the trend of the mean coefficients."""
         covariance, variance = self.problem.covariance, np.zeros(len(targets))
         draws = (component.estimates - self.fit.estimates) @ targets.design.T
-        if pairs is not None and component.precision is not None:
+        if component.precision is not None:
             shared = covariance.between(pairs, component.values)
             own = covariance.own_variance(self.problem.places, targets.rows, component.values)
             draws += component.weights @ shared.T
@@ -161,12 +149,3 @@ def _nugget_effect(latent: Latent) -> Floats:
     step = 0.1
     below, at, above = (latent.mean_given(latent.link + shift) for shift in (-step, 0.0, step))
     return np.clip((above + below - 2 * at) / np.maximum(above - below, 1e-300) / step, -2, 2)
-
-
-def _rows(pairs: Separations, rows: slice) -> Separations:
-    """The pairs of some of the targets."""
-    arrays = (pairs.distance, pairs.apart, pairs.east, pairs.north, pairs.lag)
-    distance, apart, east, north, lag = (None if array is None else array[rows] for array in arrays)
-    same, ends = tuple(one[rows] for one in pairs.same), pairs.rows and (pairs.rows[0][rows], pairs.rows[1])
-    shape = (rows.stop - rows.start, pairs.shape[1])
-    return Separations(shape, distance, apart, east, north, lag, same, pairs.weights, ends)

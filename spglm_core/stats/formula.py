@@ -105,14 +105,14 @@ class Formula:
                 return function, shift
         return "other", 0.0
 
-    def term(self, name: str | Term) -> Term:
+    def term(self, name: str) -> Term:
         """Find a term by its label or by any spelling of it."""
         known = {term.label: term for term in self.terms}
-        if isinstance(name, str) and name in known:
+        if name in known:
             return known[name]
-        wanted = (name,) if isinstance(name, Term) else parse_formula(f"~ {name}").terms
+        wanted = parse_formula(f"~ {name}").terms
         if len(wanted) != 1 or wanted[0] not in self.terms:
-            raise FormulaError(f"The formula has no term '{name}'.{did_you_mean(str(name), known)}")
+            raise FormulaError(f"The formula has no term '{name}'.{did_you_mean(name, known)}")
         return self.terms[self.terms.index(wanted[0])]
 
     def with_terms(self, terms: Iterable[Term]) -> Formula:
@@ -123,16 +123,6 @@ class Formula:
         parts += [offset.text for offset in self.offsets]
         parts += [f"(1 | {':'.join(map(quote_name, group))})" for group in self.groups]
         return parse_formula(f"{self.response.label if self.response else ''} ~ {' + '.join(parts)}")
-
-    def drop(self, term: str | Term) -> Formula:
-        """Return the formula without one term."""
-        dropped = self.term(term)
-        return self.with_terms(kept for kept in self.terms if kept != dropped)
-
-    def add(self, term: str | Term) -> Formula:
-        """Return the formula with a further term."""
-        added = (term,) if isinstance(term, Term) else parse_formula(f"~ {term}").terms
-        return self.with_terms(dict.fromkeys((*self.terms, *added)))
 
 
 def _shift(node: ast.expr) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +23,7 @@ from .fitted import FittedModel
 from .fitting import fit_survey, response_in
 from .folds import Folds, folds_of
 from .model import Model
+from .result_tables import plain
 from .survey import Survey, model_formula, read_survey
 from .validation import Validation, validate
 
@@ -36,7 +38,8 @@ class Comparison:
     ----------
     table
         One row for each candidate, by name, the lowest CRPS first. ``crps_difference`` is the excess over the
-        best model's, with its standard error over the sites. ``problem`` says why a candidate is not to be
+        best model's, with its standard error over the sites. These are over the sites that every candidate
+        could predict, and the other scores over its own ``n``. ``problem`` says why a candidate is not to be
         trusted.
     best
         The model with the lowest CRPS among those without a problem; the lowest of all if every one has one.
@@ -55,11 +58,10 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """The table and the conclusions as plain values."""
-        table = self.table.reset_index()
         return {
             "scheme": self.scheme,
             "best": next(name for name, model in self.models.items() if model is self.best),
-            "candidates": table.astype(object).where(table.notna(), None).to_dict("records"),
+            "candidates": plain(self.table.reset_index(), "records"),
             "conclusions": list(self.conclusions),
             "warnings": [notice.message for notice in self.notices if notice.warning],
         }
@@ -89,6 +91,11 @@ class _Entry:
     candidate: _Candidate
     model: FittedModel
     validation: Validation
+    site_crps: pd.Series
+
+    @property
+    def crps(self) -> float:
+        return float(self.site_crps.mean())
 
     @property
     def problem(self) -> str:
@@ -128,7 +135,7 @@ def _candidates(
                 ("poisson" if method == "quasi-latent" else family, method) for family, method in pairs
             )
         )
-    plain = replace(
+    placeless = replace(
         options,
         covariance="none",
         nugget=None,
@@ -144,7 +151,7 @@ def _candidates(
         _Candidate(
             "mean only",
             mean_only,
-            replace(plain, family=suited[0], method="reml", link=None, presence_formula=None),
+            replace(placeless, family=suited[0], method="reml", link=None, presence_formula=None, priors={}),
             "baseline",
         )
     ]
@@ -160,7 +167,7 @@ def _candidates(
             "presence_formula": options.presence_formula if family.startswith(HURDLE) else None,
         }
         found.append(
-            _Candidate(f"{family} {method}, no spatial term", formula, replace(plain, **own), "none")
+            _Candidate(f"{family} {method}, no spatial term", formula, replace(placeless, **own), "none")
         )
         for covariance in (name for name in wanted.covariances or (options.covariance,) if name != "none"):
             spatial = replace(options, covariance=covariance, **own)
@@ -172,9 +179,8 @@ def _candidates(
 
 
 def _gap(worse: _Entry, better: _Entry) -> tuple[float, float]:
-    """The mean difference in CRPS over the sites that both predicted, and its standard error."""
-    one, other = (entry.validation.sites.set_index("row")["crps"] for entry in (worse, better))
-    differences = (one - other).dropna()
+    """The mean difference in CRPS over the sites, and its standard error."""
+    differences = worse.site_crps - better.site_crps
     return float(differences.mean()), float(differences.std() / np.sqrt(len(differences)))
 
 
@@ -184,10 +190,10 @@ def _verdict(subject: str, with_it: list[_Entry], without: list[_Entry], rival: 
         return []
     gain, error = _gap(without[0], with_it[0])
     size = (
-        f"CRPS {with_it[0].validation.scores['crps']:.4g} against "
-        f"{without[0].validation.scores['crps']:.4g}; standard error of the difference {error:.2g}"
+        f"CRPS {with_it[0].crps:.4g} against "
+        f"{without[0].crps:.4g}; standard error of the difference {error:.2g}"
     )
-    if abs(gain) <= max(2 * error, 1e-3 * with_it[0].validation.scores["crps"]):
+    if abs(gain) <= max(2 * error, 1e-3 * with_it[0].crps):
         return [f"{subject} makes no clear difference here ({size})."]
     return [f"{subject} predicts {'better' if gain > 0 else 'worse'} than {rival} ({size})."]
 
@@ -221,7 +227,16 @@ def _entry(candidate: _Candidate, survey: Survey, folds: Folds, progress: Progre
     if candidate.space == "euclidean":
         survey = replace(survey, water=replace(survey.water, distance="euclidean"))
     model = fit_survey(survey, candidate.formula, candidate.options, progress.part(0, 0.5))
-    return _Entry(candidate, model, validate(model, folds, candidate.options.seed, progress.part(0.5, 1)))
+    validation = validate(model, folds, candidate.options.seed, progress.part(0.5, 1))
+    return _Entry(candidate, model, validation, validation.sites.set_index("row")["crps"])
+
+
+def _on_shared_sites(entries: list[_Entry]) -> list[_Entry]:
+    """Score all on the same sites, or a candidate would gain by failing to predict the hard ones."""
+    shared = functools.reduce(pd.Index.intersection, (entry.site_crps.index for entry in entries))
+    if len(shared) < 2:
+        raise FitError("The candidates could predict no left-out sites in common. Use more folds.")
+    return [replace(entry, site_crps=entry.site_crps[shared]) for entry in entries]
 
 
 def compare(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Comparison:
@@ -253,7 +268,7 @@ def compare(formula: str, data: Any, *, progress: ProgressLike = None, **options
             )
     if len(entries) == 1:
         raise FitError(f"No candidate could be fitted. {notices[0].message}")
-    entries.sort(key=lambda entry: entry.validation.scores["crps"])
+    entries = sorted(_on_shared_sites(entries), key=lambda entry: entry.crps)
     ranked, rows = sorted(entries, key=lambda entry: bool(entry.problem)), {}
     for entry in entries:
         chosen, scores = entry.model.options, entry.validation.scores
@@ -265,7 +280,7 @@ def compare(formula: str, data: Any, *, progress: ProgressLike = None, **options
         )
         rows[entry.candidate.name] = (
             *described,
-            scores["crps"],
+            entry.crps,
             *_gap(entry, ranked[0]),
             *(scores[name] for name in _SCORES[1:]),
             scores["n"],

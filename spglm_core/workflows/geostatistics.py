@@ -32,6 +32,7 @@ from .calibration import check_calibration
 from .fitted import DistanceChoice, FittedModel
 from .metrics import check_paths, distances_to_try, metric_of
 from .residuals import cloud_of, site_metric
+from .responses import transform_notices
 from .survey import Survey, model_formula, read_survey
 from .variography import Subject, Variogram, fit_trend, label_of, unit_of, variogram_of
 
@@ -160,9 +161,7 @@ def _trend(survey: Survey, formula: Formula, how: KrigingOptions) -> _State:
         block = Block.square(how.block, how.block_points, how.block_rule)
         block = replace(block, in_water=None if survey.lake is None else survey.lake.contains)
     indicator = how.indicator is not None or formula.response_transform == ("indicator", 0.0)
-    if formula.response_transform is not None and not indicator:
-        message = f"Predictions and maps are of {formula.response_text}, and are not transformed back."
-        remarks += (Notice("response-transformed", message),)
+    remarks += transform_notices(formula, options)
     variant = Variant(how.neighbours, block, polish, indicator)
     return _State(
         survey, formula, options, None, DistanceChoice("none"), (part,), (fit,), remarks, variant=variant

@@ -34,6 +34,16 @@ def with_notices(table: pd.DataFrame, model: FittedModel, notices: Iterable[Noti
     return table
 
 
+def likelihood_notices(model: FittedModel) -> list[Notice]:
+    """Warn if the model's likelihood is that of the approximation for large data."""
+    message = (
+        "The likelihood of a large fit is approximate, so differences in it may mislead. Confirm them with "
+        "anova or cv, or fit with approximate=False."
+    )
+    approximated = any(part.problem.approximated for part in model.parts)
+    return [Notice("likelihood-approximate", message, warning=True)] if approximated else []
+
+
 def coefficient_correlations(model: FittedModel) -> pd.DataFrame:
     """Return the correlations of the coefficients' estimates; NaN for one that is fixed or collinear."""
 
@@ -74,7 +84,7 @@ def anova(model: FittedModel, **options: Any) -> pd.DataFrame:
             df, denominator = both_df - rest_df, given or float(available[own].max(initial=1.0))
             chi_square = max(both - rest, 0.0) if df else np.nan
             f = chi_square / max(df, 1)
-            label = f"{part.name}:{term.label}" if len(model.parts) > 1 else term.label
+            label = summary.prefix(model, part) + term.label
             rows[label] = (df, chi_square, f, denominator, float(f_tail(f, max(df, 1), denominator)))
     names = ["df", "chi_square", "f", "denominator_df", "p_value"]
     return with_notices(pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), names), model)
@@ -84,7 +94,7 @@ def criteria(model: FittedModel) -> dict[str, float]:
     """Return ``log_likelihood``, the number of estimated ``parameters``, ``aic`` and ``bic``.
 
     For ``reml`` the coefficients are not counted, and n is the number of sites less that of coefficients.
-    Such criteria compare only fits with the same terms.
+    Such criteria compare only fits with the same terms. Those of an approximated fit are rough.
     """
     if model.log_likelihood is None:
         raise InputError(

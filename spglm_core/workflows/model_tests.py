@@ -324,9 +324,9 @@ def isotropy_test(
 ) -> HypothesisTest:
     """Test whether the correlation is the same in all directions.
 
-    A ``reml`` or ``ml`` fit with straight-line distance is tested against geometric anisotropy by likelihood
-    ratio. Any other is tested by comparing a score statistic of its residuals with those of ``simulations``
-    isotropic fields.
+    An exact ``reml`` or ``ml`` fit with straight-line distance is tested against geometric anisotropy by
+    likelihood ratio. Any other is tested by comparing a score statistic of its residuals with those of
+    ``simulations`` isotropic fields.
     """
     fitted, share = state_of(model), Progress.of(progress).part(0, 1, "Testing isotropy")
     simulations = Option("simulations", 199, "", "integer", minimum=19, maximum=100_000).checked(simulations)
@@ -337,7 +337,11 @@ def isotropy_test(
         raise InputError("Isotropy is a property of a spatial covariance, and this model has none.")
     if problem.covariance.anisotropic:
         fit = _refitted(problem, False, share.part(0, 0.3))
-    if fitted.options.method not in ("reml", "ml") or fitted.distance.name != "euclidean":
+    if (
+        fitted.options.method not in ("reml", "ml")
+        or fitted.distance.name != "euclidean"
+        or problem.approximated
+    ):
         plain = replace(
             part, problem=replace(problem, covariance=replace(problem.covariance, anisotropic=False))
         )

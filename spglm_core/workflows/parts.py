@@ -93,7 +93,7 @@ def parts_of(
         )
         return replace(options, fix=fix, priors=priors, presence_formula=None, **changes)  # type: ignore[arg-type]
 
-    chance = own(PRESENCE, family="binomial", link=None, nugget=False)
+    chance = own(PRESENCE, family="binomial", link=None, nugget=False, indicator=0.0)
     presence = _part(PRESENCE, survey, designs[1], chance, metric, ((y > 0).astype(float), trials))
     positive, rows = (
         _part(POSITIVE, survey, designs[0], own(POSITIVE), metric, (y, trials)),

@@ -20,6 +20,7 @@ from ..progress import Progress, ProgressLike
 from ..stats.parameters import Parameter
 from ..stats.problem import Fit, Problem
 from .fitted import FittedModel
+from .inference import likelihood_notices
 
 _DROP = float(special.chdtri(1, 0.05)) / 2
 
@@ -134,7 +135,7 @@ def profile(
         {name: found.parameters[name] for name in others} if (found := fits[value]) else {} for value in grid
     ]
     table = pd.DataFrame({"value": grid, "log_likelihood": np.where(np.isfinite(heights), heights, np.nan)})
-    notices = []
+    notices = likelihood_notices(model)
     if heights.max() > height(centre, last) + 1e-2:
         message = (
             f"The likelihood is higher at {parameter} = {grid[heights.argmax()]:.4g} than at the estimate, "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,10 +10,9 @@ from typing import Any
 
 from .. import __version__
 from ..errors import InputError
-from ..gis.paths import fingerprint, local_file, split_layer
 from .fitted import FittedModel
 from .recipes import as_command, as_python
-from .survey import Source
+from .survey import Source, source_of
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "shapely", "pyproj", "geopandas", "rasterio", "GDAL", "matplotlib")
 _IN_MEMORY_SUFFIX = {"weights": ".csv", "stations": ".csv"}
@@ -32,14 +30,6 @@ class Provenance:
     script: str
 
 
-def _source(value: Any) -> Source:
-    if not isinstance(value, (str, os.PathLike)):
-        return Source()
-    name, layer = split_layer(value)
-    path = local_file(name)
-    return Source(os.path.abspath(path) + (f"|layername={layer}" if layer else ""), fingerprint(path))
-
-
 def _versions() -> dict[str, str]:
     found = {"spglm-core": __version__, "python": platform.python_version()}
     for name in _LIBRARIES:
@@ -55,12 +45,12 @@ def provenance_of(
 ) -> Provenance:
     """Describe the fit and one job after it. ``layers`` are the job's keywords that name an input."""
     survey, rasters = model.survey, dict(keywords.get("rasters") or {})
-    own = {name: _source(keywords[name]) for name in layers if keywords.get(name) is not None}
+    own = {name: source_of(keywords[name]) for name in layers if keywords.get(name) is not None}
     sources = {**survey.sources, **own}
     paths = {
         name: source.path or name + _IN_MEMORY_SUFFIX.get(name, ".gpkg") for name, source in sources.items()
     }
-    of_rasters = {name: _source(path) for name, path in rasters.items()}
+    of_rasters = {name: source_of(path) for name, path in rasters.items()}
     fitting = {**model.options.changed(), **survey.reading.changed(), **survey.water.changed()}
     fitting.update({name: paths[name] for name in survey.sources if name != "data"})
     step = {

@@ -7,13 +7,16 @@ import pandas as pd
 
 from ..arrays import Bools, Floats
 from ..catalog import FAMILIES, HURDLE, QUASI_METHODS
-from ..errors import InputError, listing
+from ..errors import InputError
+from ..gis.table import rows_text
+from ..notices import Notice
 from ..options.model import ModelOptions
 from ..stats.design import Design
+from ..stats.formula import Formula
 
 
 def _rows(table: pd.DataFrame, where: Bools) -> str:
-    return f"row{'s' if where.sum() > 1 else ''} {listing(table.index[where])}"
+    return rows_text(table.index[where])
 
 
 def whole(values: Floats) -> Bools:
@@ -30,8 +33,14 @@ def trials_in(table: pd.DataFrame, column: str) -> Floats:
     return np.rint(trials)
 
 
-def response_of(design: Design, table: pd.DataFrame, options: ModelOptions) -> tuple[Floats, Floats]:
-    """Return the response and the trials. With trials, the response is a proportion of them."""
+def response_of(
+    design: Design, table: pd.DataFrame, options: ModelOptions, fitted: pd.DataFrame | None = None
+) -> tuple[Floats, Floats]:
+    """Return the response and the trials. With trials, the response is a proportion of them.
+
+    Whether the column holds successes or proportions is read from the ``fitted`` table, where this is
+    another: a few test sites may show only 0 and 1, which could be either.
+    """
     y, formula = design.response(table), design.formula
     if options.indicator is not None:
         if options.trials is not None:
@@ -40,13 +49,26 @@ def response_of(design: Design, table: pd.DataFrame, options: ModelOptions) -> t
     if options.trials is None:
         return y, np.ones(len(y))
     trials = trials_in(table, options.trials)
-    if options.trials not in formula.response_columns and (whole(y).all() or y.max() > 1):
+    written = y if fitted is None else design.response(fitted)
+    counted = options.trials not in formula.response_columns and (whole(written).all() or written.max() > 1)
+    if counted:
         y = y / trials
     if (wrong := (y < 0) | (y > 1)).any():
-        raise InputError(
-            f"'{formula.response_text}' is not between 0 and '{options.trials}' in {_rows(table, wrong)}."
-        )
+        most = f"'{options.trials}'" if counted else "1"
+        raise InputError(f"'{formula.response_text}' is not between 0 and {most} in {_rows(table, wrong)}.")
     return y, trials
+
+
+def transform_notices(formula: Formula, options: ModelOptions) -> tuple[Notice, ...]:
+    """Say that the results are on the scale of the left-hand side, if that is not a column's own."""
+    plain = formula.response_transform in (None, ("indicator", 0.0))
+    if plain or (options.trials, options.indicator) != (None, None):
+        return ()
+    message = (
+        f"Predictions and maps are of {formula.response_text}, and are not transformed back. "
+        "For a map of the values themselves, fit them with the family gamma or tweedie."
+    )
+    return (Notice("response-transformed", message),)
 
 
 def check_support(y: Floats, trials: Floats, table: pd.DataFrame, name: str, options: ModelOptions) -> None:

@@ -15,8 +15,8 @@ from ..options.spec import refuse_unknown
 from ..progress import Progress, ProgressLike
 from ..stats.terms import Term
 from .fitted import FittedModel, state_of
-from .fitting import fit_survey
-from .inference import anova, criteria
+from .fitting import refit
+from .inference import anova, criteria, likelihood_notices
 from .model import Model
 
 Terms = frozenset[Term]
@@ -44,13 +44,11 @@ class _Search:
     notices: list[Notice] = field(default_factory=list)
 
     def refit(self, terms: Terms, method: str, progress: Progress) -> FittedModel:
-        full, survey = self.full, self.full.survey
+        full = self.full
         if terms == set(full.formula.terms) and method == full.options.method:
             return full
-        if full.distance.name in ("path", "embedded"):
-            survey = replace(survey, water=replace(survey.water, distance=full.distance.name))
         formula = full.formula.with_terms(term for term in full.formula.terms if term in terms)
-        return fit_survey(survey, formula, replace(full.options, method=method), progress)
+        return refit(full, formula, progress, method=method)
 
     def fit(self, terms: Terms) -> FittedModel | None:
         if terms not in self.fits:
@@ -120,7 +118,9 @@ def stepwise(model: Any, *, progress: ProgressLike = None, **options: Any) -> Se
     refuse_unknown(options, SelectionOptions)
     full, how, share = state_of(model), SelectionOptions.pick(options), Progress.of(progress)
     method, scope = str(full.options.method), full.formula.terms
-    how = replace(how, criterion=how.criterion or ("aic" if method in ("reml", "ml") else "wald"))
+    doubts = likelihood_notices(full)
+    by_likelihood = method in ("reml", "ml") and (not doubts or len(full.parts) > 1)
+    how = replace(how, criterion=how.criterion or ("aic" if by_likelihood else "wald"))
     if how.criterion != "wald" and method not in ("reml", "ml"):
         raise InputError(f"The method {method} has no exact likelihood to select by. Use the criterion wald.")
     if full.parts[0].name and (len(full.parts) == 1 or how.criterion == "wald"):
@@ -134,6 +134,7 @@ def stepwise(model: Any, *, progress: ProgressLike = None, **options: Any) -> Se
     needed = [*map(full.formula.term, how.keep), *held]
     kept = frozenset(term for term in scope if any(other == term or other.contains(term) for other in needed))
     search = _Search(full, how, method if how.criterion == "wald" else "ml", kept, share.part(0, 0.9))
+    search.notices += doubts * (how.criterion != "wald")
     terms = kept if how.search == "forward" else frozenset(scope)
     if (start := search.fit(terms)) is None:
         raise FitError(f"The selection cannot start. {search.notices[-1].message}")

@@ -27,6 +27,7 @@ from .calibration import at_all_sites
 from .fitted import FittedModel
 from .fitting import refit
 from .joint import joint_at
+from .result_tables import plain
 from .study_world import World, true_values, with_truth, world_of
 from .tasks import run_tasks
 
@@ -68,10 +69,7 @@ class Study:
         tables = {"parameters": self.table, "predictions": self.predictions}
         return {
             "simulations": len(self.estimates),
-            **{
-                name: table.astype(object).where(table.notna(), None).to_dict("index")
-                for name, table in tables.items()
-            },
+            **{name: plain(table, "index") for name, table in tables.items()},
             "warnings": [notice.message for notice in self.notices if notice.warning],
         }
 
@@ -209,7 +207,7 @@ def simulation_study(model: FittedModel, *, progress: ProgressLike = None, **opt
     truth = with_truth(model, own.truth)
     world = world_of(truth, own, CovariateOptions.pick(options), share.part(0, 0.05, "Preparing the truth"))
     if own.method not in (None, model.options.method):
-        model = refit(model, progress=share.part(0.05, 0.06), method=own.method)
+        model = refit(model, progress=share.part(0.05, 0.06), method=own.method, priors={})
     task, numbers = _Survey(model, world, own.seed), range(own.simulations)
     results = run_tasks(
         task, numbers, share.part(0.06, 1, "Simulating surveys"), ExecutionOptions.pick(options)

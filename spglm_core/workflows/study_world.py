@@ -65,7 +65,7 @@ def with_truth(model: FittedModel, truth: Values) -> FittedModel:
         )
     fits = []
     for part, fit in zip(model.parts, model.fits):
-        prefix, covariance = f"{part.name}:" * (len(model.parts) > 1), part.problem.covariance
+        prefix, covariance = summary.prefix(model, part), part.problem.covariance
         changed = {name: truth[prefix + name] for name in fit.parameters if prefix + name in truth}
         for name, value in changed.items():
             low, high = {"angle": (-np.inf, np.inf), "rho": (-1, 1), "power": (1, 2)}.get(name, (0, np.inf))

@@ -15,9 +15,11 @@ from ..stats.hypotheses import column_df
 from ..stats.problem import Fit
 from .fitted import FittedModel
 from .parts import Part
+from .result_tables import plain
 
 
-def _prefix(model: FittedModel, part: Part) -> str:
+def prefix(model: FittedModel, part: Part) -> str:
+    """What the names of a part's coefficients and parameters start with."""
     return f"{part.name}:" if len(model.parts) > 1 else ""
 
 
@@ -41,7 +43,7 @@ def coefficients(model: FittedModel) -> pd.DataFrame:
         )
         for name in set(table.index) & set(fit.intervals):
             table.loc[name, ["lower", "upper"]] = fit.intervals[name]
-        tables.append(table.rename(index=lambda name, part=part: _prefix(model, part) + name))
+        tables.append(table.rename(index=lambda name, part=part: prefix(model, part) + name))
     return pd.concat(tables).rename_axis("term")
 
 
@@ -49,7 +51,7 @@ def parameters(model: FittedModel) -> dict[str, float]:
     """The covariance and family parameters by name."""
     pairs = zip(model.parts, model.fits)
     return {
-        _prefix(model, part) + name: float(value)
+        prefix(model, part) + name: float(value)
         for part, fit in pairs
         for name, value in fit.parameters.items()
     }
@@ -79,7 +81,7 @@ def parameter_table(model: FittedModel) -> pd.DataFrame:
                 if name in fit.estimated
                 else "fixed"
             )
-            rows[_prefix(model, part) + name] = (value, error, *fit.intervals.get(name, ends), status)
+            rows[prefix(model, part) + name] = (value, error, *fit.intervals.get(name, ends), status)
     columns = ["estimate", "std_error", "lower", "upper", "status"]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="parameter"), columns)
 
@@ -101,10 +103,6 @@ def _covariance(part: Part, fit: Fit) -> dict[str, Any]:
     return {**found, "practical_range": covariance.practical_range(fit.parameters)}
 
 
-def _plain(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("index")
-
-
 def to_dict(model: FittedModel) -> dict[str, Any]:
     """The fit as plain values, as ``spglm fit --json`` prints it.
 
@@ -120,12 +118,12 @@ def to_dict(model: FittedModel) -> dict[str, Any]:
         "method": model.options.method,
         "n": len(model.observed),
         "converged": model.converged,
-        "coefficients": _plain(coefficients(model)),
+        "coefficients": plain(coefficients(model), "index"),
         "covariance": _covariance(part, fit),
         "dispersion": fit.parameters.get("dispersion", None if family.name == "gaussian" else 1.0),
-        "parameters": _plain(parameter_table(model)),
+        "parameters": plain(parameter_table(model), "index"),
         "on_bound": [
-            _prefix(model, one) + name for one, its in zip(model.parts, model.fits) for name in its.bounds
+            prefix(model, one) + name for one, its in zip(model.parts, model.fits) for name in its.bounds
         ],
         "log_likelihood": model.log_likelihood,
         "statistics": statistics(model),
@@ -144,7 +142,7 @@ def statistics(model: FittedModel) -> dict[str, float]:
     """Figures that only some methods have, such as ``pearson_dispersion`` and ``latent_variance``."""
     pairs = zip(model.parts, model.fits)
     return {
-        _prefix(model, part) + name: float(value)
+        prefix(model, part) + name: float(value)
         for part, fit in pairs
         for name, value in fit.statistics.items()
     }

@@ -102,7 +102,9 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
     named = [*formula.response_columns, *covariates, *groups, *filter(None, (options.trials, options.time))]
     # Where the data have no column x or y, those names stand for the coordinates.
     axes = [name for name in ("x", "y") if name in covariates and name not in formula.response_columns]
-    placeless = options.covariance in ("none", "ar1") or options.weights is not None
+    placeless = options.covariance in ("none", "ar1") or (
+        options.covariance == "sar" and options.weights is not None
+    )
     progress.part(0, 1, "Reading the sites").update(0)
     sites = read_sites(
         data,
@@ -126,13 +128,14 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
         moved = np.hypot(*(placed.xy - sites.xy[sites.table.index.get_indexer(placed.table.index)]).T)
     inputs = {"data": data, "stations": reading.stations, "weights": options.weights}
     inputs.update(water=water.water, land=water.land, barriers=water.barriers)
-    sources = {name: _source(value) for name, value in inputs.items() if value is not None}
+    sources = {name: source_of(value) for name, value in inputs.items() if value is not None}
     sources["data"] = replace(sources["data"], sha256=sites.fingerprint)
     weights = None if options.weights is None else read_weights(options.weights, placed)
     return Survey(placed, lake, reading, water, moved, coordinate_columns, sources, weights)
 
 
-def _source(value: Any) -> Source:
+def source_of(value: Any) -> Source:
+    """The record of an input, which is empty unless that is a file."""
     if not isinstance(value, (str, os.PathLike)) or not os.path.isfile(
         os.path.expanduser(split_layer(value)[0])
     ):

@@ -41,6 +41,7 @@ from .residuals import (
     standard_order,
 )
 from .responses import check_information, check_support
+from .result_tables import plain
 from .survey import Survey, model_formula, read_survey
 from .variogram_curve import Curve, fit_curve, separations, structure_of
 
@@ -157,7 +158,7 @@ class Variogram:
             "of": self._subject.label,
             "distance": self.distance,
             "estimator": self._options[0].estimator,
-            "bins": self.table.astype(object).where(self.table.notna(), None).to_dict("records"),
+            "bins": plain(self.table, "records"),
             "covariance": {
                 "model": self.covariance,
                 **self.parameters,

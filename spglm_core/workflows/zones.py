@@ -24,8 +24,9 @@ from .covariates import CovariateSource
 from .fitted import FittedModel
 from .joint import joint_at, prepare_joint, require_field
 from .outcomes import extrapolation, label, outcome_notices
+from .result_tables import beside_input
 from .tasks import run_tasks
-from .zoning import HECTARE, Spacing, Zone, Zoning, hectares_text, read_zoning
+from .zoning import HECTARE, Spacing, Zone, hectares_text, read_zoning
 
 _ESTIMATES = ("mean", "se", "lower", "upper", "total", "total_se", "total_lower", "total_upper")
 
@@ -125,11 +126,21 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
     notices = [*zoning.notices, *_shortfalls(results), *counted, *assumed]
     if own.sample_area is None:
         message = (
-            "A total is the mean times the area in square metres. If the response is not per square metre, "
-            "give the area of one sample as sample_area (--sample-area)."
+            "A total is the mean times the area in square metres. If the mean is not per square metre, give "
+            "the area that it stands for as sample_area (--sample-area)."
         )
         notices.append(Notice("total-per-square-metre", message))
-    return _layer(model, polygons, zoning, results, notices)
+    elif any(notice.code == "offset-one-unit" for notice in counted):
+        message = (
+            "The means are per unit of the offset, not per sample, so the totals take one such unit to be "
+            f"{own.sample_area:g} square metres. If the offset is an area in square metres, leave out "
+            "sample_area (--sample-area)."
+        )
+        notices.append(Notice("total-per-offset-unit", message, warning=own.sample_area != 1))
+    table, renamed = beside_input(polygons, zoning.table, results)
+    found = geo_frame(table, zoning.shapes, model.survey.sites.plane)
+    found.attrs["notices"] = (*notices, *renamed)
+    return found
 
 
 def _shortfalls(results: pd.DataFrame) -> list[Notice]:
@@ -142,29 +153,6 @@ def _shortfalls(results: pd.DataFrame) -> list[Notice]:
     return (
         [Notice("zones-gaps", message, bool((lost > 0.01 * results["area_ha"]).any()), rows)] if rows else []
     )
-
-
-def _layer(
-    model: FittedModel, polygons: Any, zoning: Zoning, results: pd.DataFrame, notices: list[Notice]
-) -> Any:
-    """The zones' own columns followed by the results, under the index of the input where that has one."""
-    clashes: dict[str, str] = {}
-    taken = {str(name).casefold() for name in (*zoning.table, *results)}
-    # GeoPackages and Shapefiles do not tell names apart by case.
-    for name in (name for name in zoning.table if str(name).casefold() in {"row", *results}):
-        clashes[name] = f"{name}_input"
-        while clashes[name].casefold() in taken:
-            clashes[name] += "_input"
-        taken.add(clashes[name].casefold())
-    if clashes:
-        message = f"To make room for the results, '_input' was added to: {', '.join(clashes)}."
-        notices.append(Notice("columns-renamed", message))
-    table = pd.concat([zoning.table.rename(columns=clashes), results], axis=1)
-    in_memory = isinstance(polygons, (pd.DataFrame, pd.Series))
-    table.index = polygons.index[results.index - 1] if in_memory else results.index.rename("row")
-    found = geo_frame(table, zoning.shapes, model.survey.sites.plane)
-    found.attrs["notices"] = tuple(notices)
-    return found
 
 
 def zone_names(estimates: pd.DataFrame) -> list[str]:

@@ -106,11 +106,11 @@ def test_codes_match_text_levels_and_bad_rows_are_named_or_nan():
             design.matrix(new.loc[[5, row]], None)
 
 
-def test_drop_and_add_keep_the_rest():
+def test_other_terms_keep_the_rest():
     formula = parse_formula("log(`my z`) ~ a*x + offset(z) + (1|b) - 1")
-    assert formula.drop("x:a").text == "log(`my z`) ~ 0 + a + x + offset(z) + (1 | b)"
-    assert formula.drop("a:x").add("a:x").terms == formula.terms
-    assert parse_formula("z ~ x").drop("x").text == "z ~ 1"
+    assert formula.term("x:a") == formula.terms[2]
+    assert formula.with_terms(formula.terms[:2]).text == "log(`my z`) ~ 0 + a + x + offset(z) + (1 | b)"
+    assert parse_formula("z ~ x").with_terms(()).text == "z ~ 1"
 
 
 @pytest.mark.parametrize(

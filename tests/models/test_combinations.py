@@ -1,0 +1,64 @@
+"""Options and jobs that are rarely used together, where a result could be plausible and wrong."""
+
+import geopandas
+import numpy as np
+import pytest
+from shapely.geometry import box
+from simulated import survey
+
+import spglm_core as sg
+
+SITES = survey(40)
+UTM = {"crs": "EPSG:32617"}
+PLAIN = {"covariance": "none", **UTM}
+ZONE = geopandas.GeoDataFrame(geometry=[box(502_000, 5_002_000, 503_000, 5_003_000)], crs=32617)
+
+
+def codes(result):
+    notices = result.attrs["notices"] if hasattr(result, "attrs") else result.notices
+    return {notice.code: notice.warning for notice in notices}
+
+
+def test_the_presence_part_of_a_hurdle_assesses_presence():
+    model = sg.fit("density ~ 1", SITES, family="hurdle_gamma", **PLAIN).part("presence")
+    assert model.assess(SITES)["observed"].tolist() == (SITES["density"] > 0).tolist()
+
+
+def test_a_total_warns_that_a_mean_per_unit_of_offset_is_not_per_sample():
+    model = sg.fit("count ~ offset(log(area))", SITES, family="poisson", method="ml", **PLAIN)
+    assert codes(model.zones(ZONE, sample_area=0.5))["total-per-offset-unit"]
+    per_sample = model.zones(ZONE, sample_area=0.5, constants={"area": 0.5})
+    assert "total-per-offset-unit" not in codes(per_sample)
+    assert per_sample["total"].iloc[0] == pytest.approx(
+        1e6 * SITES["count"].sum() / SITES["area"].sum(), 0.01
+    )
+
+
+def test_candidates_are_ranked_on_the_same_sites():
+    # The factor says nothing, but its model cannot predict the one site that no model predicts well.
+    sites = SITES.assign(kind=["odd"] + ["a", "b", "c"] * 13, value=np.append(100.0, SITES["value"][1:]))
+    found = sg.compare("value ~ kind", sites, family="gaussian", **PLAIN)
+    assert sorted(found.table["n"]) == [39, 40]
+    baseline = found.models["mean only"].cv().sites["crps"]
+    assert found.table.loc["mean only", "crps"] == pytest.approx(baseline[1:].mean())
+    assert np.ptp(found.table["crps"] - found.table["crps_difference"]) < 1e-12
+
+
+def test_priors_do_not_reach_the_baseline_of_a_comparison():
+    options = {"family": "poisson", "method": "mcmc", "draws": 20, "chains": 2, "folds": 2, **PLAIN}
+    found = sg.compare("count ~ 1", SITES, priors={"Intercept": "normal(-3, 0.001)"}, **options)
+    assert found.models["mean only"].method == "reml"
+    assert found.models["poisson mcmc, no spatial term"].coefficients["estimate"].iloc[0] < -2.9
+
+
+def test_an_approximate_likelihood_is_not_taken_for_an_exact_one():
+    model = sg.fit("value ~ depth", SITES, approximate=True, **UTM)
+    assert "p_value" in sg.stepwise(model).steps
+    assert codes(sg.stepwise(model, criterion="aic"))["likelihood-approximate"]
+    assert codes(model.profile("range", [1000]))["likelihood-approximate"]
+    assert sg.isotropy_test(model, simulations=19).name == "Simulation test of isotropy"
+
+
+def test_weights_without_sar_or_coordinates_are_refused():
+    with pytest.raises(sg.InputError, match="coordinates"):
+        sg.fit("value ~ 1", SITES[["value"]], weights=1 - np.eye(40), nugget=False)
