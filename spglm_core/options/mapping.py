@@ -48,7 +48,7 @@ class ThresholdOptions(Options):
     """The targets that the bottom is judged against."""
 
     thresholds: tuple[float, ...] = option(
-        (), "A value to give the chance of passing.", "numbers", flag="threshold"
+        (), "A value to give the chance of failing, on the scale of the mean.", "numbers", flag="threshold"
     )
     direction: str = option("above", "The side of a threshold that fails.", choices=("above", "below"))
     confidence: float = option(

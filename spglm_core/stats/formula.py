@@ -82,28 +82,16 @@ class Formula:
         return any(variable.kind == "trend" for variable in self.variables)
 
     @property
-    def response_transform(self) -> tuple[str, float] | None:
-        """How the response derives from a column, or None if it is the column itself.
-
-        ``(function, shift)`` stands for ``function(column + shift)``, the function being ``log``, ``log2``,
-        ``log10`` or ``sqrt``. A comparison gives ``("indicator", 0)`` and all else ``("other", 0)``.
-        """
+    def response_kind(self) -> str:
+        """What the response is: a ``column``, an ``indicator`` (a comparison), or ``transformed``."""
         if self.response is None:
-            return None
+            return "column"
         node = self.response.node
         while isinstance(node, ast.Call) and ast.unparse(node.func) == "I":
             node = node.args[0]
         if column_of(node) is not None:
-            return None
-        if isinstance(node, (ast.Compare, ast.BoolOp)):
-            return "indicator", 0.0
-        if isinstance(node, ast.Call) and (shift := _shift(node.args[0])) is not None:
-            function = ast.unparse(node.func)
-            if function == "log1p":
-                return "log", shift + 1
-            if function in ("log", "log2", "log10", "sqrt"):
-                return function, shift
-        return "other", 0.0
+            return "column"
+        return "indicator" if isinstance(node, (ast.Compare, ast.BoolOp)) else "transformed"
 
     def term(self, name: str) -> Term:
         """Find a term by its label or by any spelling of it."""
@@ -123,17 +111,6 @@ class Formula:
         parts += [offset.text for offset in self.offsets]
         parts += [f"(1 | {':'.join(map(quote_name, group))})" for group in self.groups]
         return parse_formula(f"{self.response.label if self.response else ''} ~ {' + '.join(parts)}")
-
-
-def _shift(node: ast.expr) -> float | None:
-    """Return c where the node is ``column + c``."""
-    if column_of(node) is not None:
-        return 0.0
-    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
-        for one, other in ((node.left, node.right), (node.right, node.left)):
-            if column_of(one) is not None and isinstance(other, ast.Constant):
-                return float(ast.unparse(other))
-    return None
 
 
 def _union(*parts: Iterable[Term]) -> list[Term]:

@@ -29,7 +29,7 @@ from ..progress import Progress, ProgressLike
 from .area import Area, area_of
 from .covariates import CovariateSource
 from .fitted import FittedModel
-from .outcomes import extrapolation, label, outcome_notices
+from .outcomes import extrapolation, label, outcome_notices, threshold_notices
 from .tasks import run_tasks
 from .zoning import HECTARE, hectare_notices, hectares_text
 
@@ -128,6 +128,7 @@ def areas(model: FittedModel, *, progress: ProgressLike = None, **options: Any) 
         *source.notices(tally),
         *outcome_notices(model, tally, "cells"),
         *hectare_notices(model),
+        *threshold_notices(model, judging.thresholds),
     ]
     if np.isnan(bands[0]).all():
         raise InputError(" ".join(["No cell has a prediction.", *(n.message for n in notices if n.warning)]))

@@ -23,14 +23,23 @@ from .responses import trials_in
 
 
 def term_columns(model: FittedModel) -> tuple[str, ...]:
-    """The columns of the formulas' terms, and the time."""
+    """The columns of the formulas' terms, and the time.
+
+    A hurdle's offset is among them. Its mean is not proportional to the effort, so a map per unit of effort
+    would depend on the unit.
+    """
     names = [
         name
         for part in model.parts
         for variable in part.design.formula.variables
         for name in variable.columns
     ]
-    return tuple(dict.fromkeys([*names, *filter(None, [model.options.time])]))
+    return tuple(dict.fromkeys([*names, *_efforts(model), *filter(None, [model.options.time])]))
+
+
+def _efforts(model: FittedModel) -> list[str]:
+    """The columns of a hurdle's offsets."""
+    return [name for part in model.parts if part.name for name in part.design.formula.offset_columns]
 
 
 def covariates(model: FittedModel) -> tuple[str, ...]:
@@ -93,9 +102,16 @@ class CovariateSource:
                 raise InputError(f"'{name}' has both a raster and a constant. Give one of them.")
         given = {*options.rasters, *options.constants, *in_table}
         if lacking := [name for name in covariates(model) if name not in given]:
+            advice = "".join(
+                f" A hurdle's mean is not proportional to '{name}', so its results are for a sample of one "
+                f"size, such as the sites' median, {model.survey.sites.table[name].median():.6g}."
+                for name in lacking
+                if name in _efforts(model) and name not in self._labels
+            )
             raise InputError(
                 f"The model needs {listing(map(repr, lacking))} at every place. Give a raster (--raster "
                 f"{lacking[0]}=PATH, or rasters=) or a constant (--set {lacking[0]}=VALUE, or constants=)."
+                + advice
             )
         self._constants = {name: self._constant(name, value) for name, value in options.constants.items()}
         plane, fill = model.survey.sites.plane, options.fill_distance
@@ -127,6 +143,8 @@ class CovariateSource:
 
     def _constant(self, name: str, value: object) -> object:
         if name in self._labels:
+            if not np.isscalar(value):
+                raise InputError(f"The constant for '{name}' must be one level, not {value!r}.")
             return value
         try:
             return float(value)  # type: ignore[arg-type]
@@ -182,6 +200,10 @@ class CovariateSource:
             values, margin = frame[name].to_numpy(dtype=float), 1e-6 * (most - least)
             outside = ((values < least - margin) | (values > most + margin)) & defined
             tally["beyond", name], beyond = int(outside.sum()), beyond | outside
+        groups = model.parts[0].design.formula.groups
+        for group, codes in zip(groups, () if targets[0].groups is None else targets[0].groups.T):
+            if all(name in frame for name in group):
+                tally["new level", ":".join(group)] = int(np.sum((codes < 0) & defined))
         tally["undefined", ""], tally["all", ""] = int(np.sum(~defined)), len(usable)
         if not defined.all():
             usable[usable] = defined
@@ -217,6 +239,12 @@ class CovariateSource:
                 found.append(
                     Notice("raster-filled", f"At {share}, '{name}' is taken from the nearest cell with data.")
                 )
+            elif count and kind == "new level":
+                message = (
+                    f"At {share}, '{name}' has a level that no site has. Its effect is unknown, and its "
+                    "whole variance is in the error."
+                )
+                found.append(Notice("level-new", message))
             elif count and kind == "undefined":
                 causes = (
                     "the logarithm of zero or less, a level that no site has, or a trend outside the "

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..catalog import FAMILIES, HURDLE
 from ..options.model import ModelOptions
+from ..stats.formula import Formula
 from .responses import whole
 
 
@@ -39,7 +40,7 @@ def families_for(y: Floats, options: ModelOptions) -> tuple[tuple[str, ...], str
     return ("gaussian", "gamma"), "is a measurement that is roughly symmetric and far from zero"
 
 
-def choices_for(y: Floats, options: ModelOptions, has_groups: bool) -> list[Choice]:
+def choices_for(y: Floats, options: ModelOptions, formula: Formula) -> list[Choice]:
     """What to fit first, and then what to fall back on while the calibration is off."""
     families, reason = families_for(y, options)
     hurdles = [name for name in families if name.startswith(HURDLE)]
@@ -55,8 +56,9 @@ def choices_for(y: Floats, options: ModelOptions, has_groups: bool) -> list[Choi
     choices = [Choice(family, "reml", reason)]
     if options.fix or options.link or family.startswith(HURDLE):
         return choices
-    if options.family is None:
+    # With an offset, a hurdle would change the map's unit from one of effort to one sample.
+    if options.family is None and not formula.offsets:
         choices += [Choice(name, "reml", reason) for name in hurdles]
-    if not has_groups and family in ("poisson", "negative_binomial", "tweedie", "gamma"):
+    if not formula.groups and family in ("poisson", "negative_binomial", "tweedie", "gamma"):
         choices.append(Choice(family, "quasi-latent" if family == "poisson" else "quasi", reason))
     return choices

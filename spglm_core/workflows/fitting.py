@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, cast
 
@@ -14,7 +15,7 @@ from .. import __version__
 from ..arrays import Floats
 from ..catalog import QUASI_METHODS
 from ..checkpoints import watched
-from ..errors import FitError, InputError, InvalidCovarianceError
+from ..errors import FitError, InputError, InvalidCovarianceError, listing
 from ..estimators.estimate import estimate
 from ..estimators.likelihood import parameter_errors
 from ..notices import Notice
@@ -28,10 +29,18 @@ from .defaults import Choice, choices_for
 from .fitted import DistanceChoice, FittedModel
 from .metrics import check_paths, distances_to_try, metric_of
 from .parts import designs_of, parts_of
-from .responses import check_information, check_support, response_of
+from .responses import check_information, check_support, response_of, transform_notices
 from .sizing import suited_to_size
 from .survey import Survey
 from .threads import single_threaded_blas
+
+_READ_BY: dict[str, Collection[str]] = {
+    "dependence": QUASI_METHODS,
+    "variogram_estimator": QUASI_METHODS,
+    "bin_edges": QUASI_METHODS,
+    "chains": ("mcmc",),
+    "draws": ("mcmc", "mcem"),
+}
 
 
 def fit_survey(
@@ -45,7 +54,7 @@ def fit_survey(
 def _best_fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Progress) -> FittedModel:
     table, name = survey.sites.table, formula.response_text
     y, trials = response_in(survey, formula, options)
-    choices = choices_for(y, options, bool(formula.groups))
+    choices = choices_for(y, options, formula)
     best: FittedModel | None = None
     for order, choice in enumerate(choices):
         if best is not None and _good_enough(best, choice):
@@ -63,7 +72,8 @@ def _best_fit(survey: Survey, formula: Formula, options: ModelOptions, progress:
         remarks = (
             *_chosen(name, options, (choices[0], choice), best),
             *model.remarks,
-            *_scale(formula),
+            *transform_notices(formula, options),
+            *_unused(chosen),
             *warnings,
         )
         model = replace(model, remarks=remarks, calibration=figures)
@@ -208,12 +218,9 @@ def _chosen(
     return [Notice("model-chosen", " ".join(sentences))] if sentences else []
 
 
-def _scale(formula: Formula) -> list[Notice]:
-    transform = formula.response_transform
-    if transform is None or transform[0] in ("indicator", "other"):
-        return []
-    message = (
-        f"Predictions and maps are of {formula.response_text}, and are not transformed back. "
-        "For a map of the values themselves, model them with the family gamma or tweedie."
-    )
-    return [Notice("response-transformed", message)]
+def _unused(options: ModelOptions) -> list[Notice]:
+    """Warn of options that were set, and that the method does not read."""
+    given = options.changed()
+    unused = [name for name, methods in _READ_BY.items() if given.get(name) and options.method not in methods]
+    message = f"The method {options.method} makes no use of {listing(unused)}."
+    return [Notice("options-unused", message, warning=True)] if unused else []

@@ -11,6 +11,7 @@ import pandas as pd
 from ..arrays import Ints
 from ..errors import InputError
 from ..gis.sites import read_sites
+from ..notices import Notice
 from ..options.validation import FoldOptions
 from .survey import Survey
 
@@ -26,6 +27,21 @@ class Folds:
     @property
     def singly(self) -> bool:
         return bool(self.codes.max() + 1 == len(self.codes))
+
+    def notices(self, survey: Survey, time: str | None) -> list[Notice]:
+        """Warn where replicates are parted, as each is then predicted from its twin."""
+        sites = survey.sites
+        if sites.xy is None:
+            return []
+        places = pd.DataFrame(sites.xy).assign(time=0 if time is None else sites.table[time].to_numpy())
+        parted = (
+            pd.Series(self.codes).groupby([cells for _, cells in places.items()]).transform("nunique") > 1
+        )
+        message = (
+            f"{parted.sum():,} of {len(sites):,} sites are predicted from another sample at the same place, "
+            "so the scores are better than at new places. Leave out whole stations: fold_column or blocks."
+        )
+        return [Notice("cv-replicates", message, warning=bool(parted.mean() > 0.2))] if parted.any() else []
 
 
 def folds_of(survey: Survey, options: FoldOptions, seed: int, data: Any = None) -> Folds:

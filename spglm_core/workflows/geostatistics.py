@@ -160,7 +160,7 @@ def _trend(survey: Survey, formula: Formula, how: KrigingOptions) -> _State:
     if how.block is not None:
         block = Block.square(how.block, how.block_points, how.block_rule)
         block = replace(block, in_water=None if survey.lake is None else survey.lake.contains)
-    indicator = how.indicator is not None or formula.response_transform == ("indicator", 0.0)
+    indicator = how.indicator is not None or formula.response_kind == "indicator"
     remarks += transform_notices(formula, options)
     variant = Variant(how.neighbours, block, polish, indicator)
     return _State(

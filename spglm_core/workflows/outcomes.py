@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats
+from ..errors import listing
 from ..notices import Notice
 from ..options.mapping import OutputOptions, ThresholdOptions
 from ..prediction.predictive import Predictive
@@ -83,6 +85,24 @@ def _nearest(model: FittedModel, located: Located, predictive: Predictive) -> Fl
     if xy is None or sites is None or not np.isnan(predictive.nearest).any():
         return predictive.nearest
     return cKDTree(sites).query(xy)[0]
+
+
+def threshold_notices(model: FittedModel, thresholds: Sequence[float]) -> list[Notice]:
+    """Say what thresholds are compared with, where that is not the data's column as it was written."""
+    formula, y = model.formula, model.observed
+    if model.options.indicator is not None or formula.response_kind == "indicator":
+        scale = "a probability, between 0 and 1"
+    elif model.options.trials is not None:
+        scale = "a proportion of the trials, between 0 and 1"
+    elif formula.response_kind == "transformed":
+        scale = f"{formula.response_text}, which is {y.min():.4g} to {y.max():.4g} at the sites"
+    else:
+        return []
+    low, high = (0, 1) if model.options.family == "binomial" else (y.min(), y.max())
+    outside = [label(value) for value in thresholds if not low <= value < high]
+    message = f"Thresholds are compared with {scale}."
+    message += f" Was {listing(outside)} meant for the original values?" * bool(outside)
+    return [Notice("threshold-scale", message, warning=bool(outside))] if thresholds else []
 
 
 def outcome_notices(model: FittedModel, tally: Counter[tuple[str, str]], noun: str) -> list[Notice]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,8 +25,9 @@ from ..progress import Progress, ProgressLike
 from ..stats.partition import split
 from .covariates import CovariateSource, Located, covariates, label_columns, optional_columns, term_columns
 from .fitted import FittedModel
-from .outcomes import Outcomes, outcome_notices
+from .outcomes import Outcomes, outcome_notices, threshold_notices
 from .responses import check_support, response_of
+from .result_tables import beside_input
 from .waters import place_sites
 
 _CHUNK = 4096
@@ -47,11 +48,17 @@ def _read(
     survey, supplied = model.survey, CovariateOptions.pick(keywords)
     given, fitted = {*supplied.rasters, *supplied.constants}, survey.sites
     fallback = replace(survey.reading, x=fitted.x_column, y=fitted.y_column, crs=fitted.crs or "local")
+    reading = ReadOptions.pick(keywords)
+    reading = replace(
+        reading,
+        missing=reading.missing or survey.reading.missing,
+        below_limit=reading.below_limit or survey.reading.below_limit,
+    )
 
     def read(defaulted: list[str]) -> Sites:
         return read_sites(
             data,
-            ReadOptions.pick(keywords),
+            reading,
             [*(name for name in covariates(model) if name not in given), *defaulted, *extra],
             optional=[name for name in optional_columns(model) if name not in given],
             text=label_columns(model) - given,
@@ -114,32 +121,24 @@ def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progres
     return joined(pieces).take(np.argsort(np.concatenate(chunks)))
 
 
-def _result(model: FittedModel, data: Any, new: _NewSites, columns: dict[str, Floats]) -> pd.DataFrame:
-    """The sites' own columns followed by the results, under the index of the input where that has one."""
+def _result(
+    model: FittedModel,
+    data: Any,
+    new: _NewSites,
+    columns: dict[str, Floats],
+    thresholds: Sequence[float] = (),
+) -> pd.DataFrame:
+    """The sites with their results and notices."""
     sites = new.sites
-    clashes = {name: f"{name}_input" for name in sites.table if name in columns}
-    table = pd.concat(
-        [sites.table.rename(columns=clashes), pd.DataFrame(columns, index=sites.table.index)], axis=1
-    )
-    table.index = (
-        data.index[sites.table.index - 1]
-        if isinstance(data, pd.DataFrame)
-        else sites.table.index.rename("row")
-    )
-    notices = [
+    table, renamed = beside_input(data, sites.table, pd.DataFrame(columns, index=sites.table.index))
+    found = table if sites.xy is None else geo_frame(table, sites.xy, sites.plane)
+    found.attrs["notices"] = (
         *sites.notices,
         *new.source.notices(new.located.tally, "sites"),
         *outcome_notices(model, new.located.tally, "sites"),
-    ]
-    if clashes:
-        notices.append(
-            Notice(
-                "columns-renamed",
-                f"To make room for the results, '_input' was added to: {', '.join(clashes)}.",
-            )
-        )
-    found = table if sites.xy is None else geo_frame(table, sites.xy, sites.plane)
-    found.attrs["notices"] = tuple(notices)
+        *threshold_notices(model, thresholds),
+        *renamed,
+    )
     return found
 
 
@@ -149,8 +148,8 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
     Parameters
     ----------
     sites
-        A path, DataFrame or GeoDataFrame. A table is read with the model's own coordinate columns and CRS
-        unless others are given.
+        A path, DataFrame or GeoDataFrame. A table is read with the model's own coordinate columns, CRS,
+        ``missing`` and ``below_limit`` unless others are given.
     **options
         Those of ``describe_options("predict")``, such as ``thresholds``, ``quantiles`` and ``rasters``.
 
@@ -181,7 +180,7 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
         new.located.tally["clipped", ""] = int(np.sum(columns["mean"] != np.clip(columns["mean"], *support)))
         bounded = [name for name in columns if name.startswith(("mean", "lower", "upper", "median", "q_"))]
         columns.update({name: np.clip(columns[name], *support) for name in bounded})
-    return _result(model, sites, new, columns)
+    return _result(model, sites, new, columns, outcomes.judging.thresholds)
 
 
 def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **options: Any) -> pd.DataFrame:
@@ -202,7 +201,7 @@ def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **o
     refuse_unknown(options, *groups_of("assess"))
     needed = (*model.formula.response_columns, *filter(None, [model.options.trials]))
     new = _read(model, sites, options, needed)
-    y, trials = response_of(model.parts[-1].design, new.sites.table, model.options)
+    y, trials = response_of(model.parts[-1].design, new.sites.table, model.options, model.survey.sites.table)
     check_support(
         y, trials, new.sites.table, model.formula.response_text, replace(model.options, method="quasi")
     )

@@ -61,8 +61,7 @@ def response_of(
 
 def transform_notices(formula: Formula, options: ModelOptions) -> tuple[Notice, ...]:
     """Say that the results are on the scale of the left-hand side, if that is not a column's own."""
-    plain = formula.response_transform in (None, ("indicator", 0.0))
-    if plain or (options.trials, options.indicator) != (None, None):
+    if formula.response_kind != "transformed" or (options.trials, options.indicator) != (None, None):
         return ()
     message = (
         f"Predictions and maps are of {formula.response_text}, and are not transformed back. "

@@ -27,7 +27,7 @@ from . import summary
 from .area import Area, area_of
 from .covariates import CovariateSource
 from .fitted import FittedModel
-from .outcomes import Outcomes, outcome_notices
+from .outcomes import Outcomes, outcome_notices, threshold_notices
 from .tasks import run_tasks
 
 _WINDOW = 256
@@ -139,6 +139,7 @@ def surface(
             if bands is not None:
                 writer.write(window, bands)
         notices = (*area.notices, *source.notices(tally), *outcome_notices(model, tally, "cells"))
+        notices += tuple(threshold_notices(model, outcomes.judging.thresholds))
         if not tally["mapped", ""]:
             causes = [notice.message for notice in notices if notice.warning]
             unmapped = [

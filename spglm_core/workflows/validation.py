@@ -185,6 +185,8 @@ def validate(
         "n": len(table),
         "press": float(scores["rmse"]),
     }
+    if model.parts[0].problem.covariance.correlations:
+        notices += folds.notices(model.survey, model.options.time)
     notices += calibration_warnings(model, mean, y, table["covered"].to_numpy())
     sites = sites.subset(table.index.to_numpy())
     labels = pd.DataFrame(

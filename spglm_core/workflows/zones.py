@@ -23,7 +23,7 @@ from ..progress import Progress, ProgressLike
 from .covariates import CovariateSource
 from .fitted import FittedModel
 from .joint import joint_at, prepare_joint, require_field
-from .outcomes import extrapolation, label, outcome_notices
+from .outcomes import extrapolation, label, outcome_notices, threshold_notices
 from .result_tables import beside_input
 from .tasks import run_tasks
 from .zoning import HECTARE, Spacing, Zone, hectares_text, read_zoning
@@ -124,6 +124,7 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
     if not results["mapped_ha"].any():
         raise InputError(" ".join(["No zone can be estimated.", *(n.message for n in counted if n.warning)]))
     notices = [*zoning.notices, *_shortfalls(results), *counted, *assumed]
+    notices += threshold_notices(model, judging.thresholds)
     if own.sample_area is None:
         message = (
             "A total is the mean times the area in square metres. If the mean is not per square metre, give "

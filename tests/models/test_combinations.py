@@ -2,6 +2,7 @@
 
 import geopandas
 import numpy as np
+import pandas as pd
 import pytest
 from shapely.geometry import box
 from simulated import survey
@@ -62,3 +63,67 @@ def test_an_approximate_likelihood_is_not_taken_for_an_exact_one():
 def test_weights_without_sar_or_coordinates_are_refused():
     with pytest.raises(sg.InputError, match="coordinates"):
         sg.fit("value ~ 1", SITES[["value"]], weights=1 - np.eye(40), nugget=False)
+
+
+def test_a_hurdle_is_not_mapped_per_unit_of_its_offset():
+    place, means = SITES[["x", "y"]][:1], []
+    for unit in (0.05, 500):
+        sites = SITES.assign(area=SITES["area"] * unit)
+        model = sg.fit("patchy ~ offset(log(area))", sites, family="hurdle_poisson", **PLAIN)
+        assert model.covariates == ("area",)
+        with pytest.raises(sg.InputError, match=f"not proportional to 'area'.*median, {unit:g}"):
+            model.zones(ZONE)
+        assert model.predict(place, constants={"area": 1})["extrapolation"].iloc[0] % 2 == 1
+        means.append(model.predict(place, constants={"area": unit})["mean"].iloc[0])
+    assert means[0] == pytest.approx(means[1], 1e-5)
+
+
+def test_test_sites_are_read_as_the_fitted_ones_were():
+    sites = SITES.assign(share=SITES["successes"] / SITES["trials"])
+    model = sg.fit("share ~ depth", sites, trials="trials", missing=["-1"], **PLAIN)
+    found = model.assess(sites[:3].assign(share=[1.0, 0.0, 1.0], depth=[5, 5, -1]))
+    assert found["observed"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [("count", {"indicator": 20}), ("successes", {"trials": "trials"}), ("log(amount / area)", {})],
+)
+def test_a_threshold_on_the_original_scale_is_questioned(formula, options, tmp_path):
+    model = sg.fit(formula, SITES.assign(count=SITES["count"] * 4), **options, **PLAIN)
+    assert ("response-transformed" in codes(model)) == (not options)
+    assert codes(model.predict(SITES, thresholds=[0.5]))["threshold-scale"] is False
+    asked = {"thresholds": [20]}
+    grid = {"cell_size": 5000, **asked}
+    results = model.surface(tmp_path / "a.tif", **grid), model.areas(**grid), model.zones(ZONE, **asked)
+    assert [codes(result)["threshold-scale"] for result in results] == [True] * 3
+
+
+def test_an_option_of_another_method_is_not_ignored_silently():
+    assert codes(sg.fit("count", SITES, dependence="moments", **PLAIN))["options-unused"]
+    assert "options-unused" not in codes(
+        sg.fit("count", SITES, dependence="moments", method="quasi", **PLAIN)
+    )
+
+
+def test_a_new_level_of_a_random_intercept_is_named():
+    model = sg.fit("value ~ (1 | year)", SITES, **PLAIN)
+    assert "level-new" in codes(model.predict(SITES, constants={"year": 2020}))
+    assert "level-new" not in codes(model.predict(SITES)) | codes(model.predict(SITES[["x", "y"]]))
+
+
+def test_validation_warns_of_replicates_in_different_folds():
+    once = SITES.assign(station=range(40))
+    twice = pd.concat([once, once.assign(value=once["value"] + np.linspace(-0.2, 0.2, 40))])
+    model = sg.fit("value", twice, **UTM)
+    by_site, by_station = model.cv(), model.cv(fold_column="station", data=twice)
+    assert by_site.scores["rmse"] < by_station.scores["rmse"] / 2
+    assert codes(by_site)["cv-replicates"]
+    assert "cv-replicates" not in codes(by_station)
+
+
+def test_results_can_be_predicted_again_without_twin_columns():
+    model, table = sg.fit("value", SITES, **PLAIN), SITES.assign(SE=1.0)
+    for _ in range(3):
+        table = model.predict(table)
+    assert table.columns.str.casefold().is_unique

@@ -65,15 +65,14 @@ def test_transforms_offsets_groups_and_keywords():
 
 
 @pytest.mark.parametrize(
-    ("response", "transform"),
+    ("response", "kind"),
     [
-        ("x", None), ("I(x)", None), ("log(x)", ("log", 0)), ("log1p(x)", ("log", 1)),
-        ("x / z", ("other", 0)),
-        ("log10(0.5 + x)", ("log10", 0.5)), ("x > 2", ("indicator", 0)), ("I(a == 'p')", ("indicator", 0)),
+        ("x", "column"), ("I(x)", "column"), ("log1p(x)", "transformed"), ("x / z", "transformed"),
+        ("x > 2", "indicator"), ("I(a == 'p')", "indicator"),
     ],
 )  # fmt: skip
-def test_response_transform(response, transform):
-    assert parse_formula(f"{response} ~ 1").response_transform == transform
+def test_response_kind(response, kind):
+    assert parse_formula(f"{response} ~ 1").response_kind == kind
 
 
 def test_trend_spans_the_raw_polynomial_and_ignores_origin_and_units():

@@ -190,7 +190,7 @@ def test_stepwise_finds_the_true_terms(simulate, method, options):
     assert found.model.formula == found.steps["formula"].iloc[-1] == "z ~ depth + noise + a"
     direct = fit(found.model.formula, sites, method=method)
     pd.testing.assert_frame_equal(found.model.coefficients, direct.coefficients)
-    if "direction" not in options:
+    if "search" not in options:
         assert found.steps["term"].tolist() == ["", "depth:b", "b"]
 
 
