@@ -128,6 +128,15 @@ class Expression:
         """The column's name, if the expression is nothing more."""
         return column_of(self.node)
 
+    @property
+    def coded_columns(self) -> tuple[str, ...]:
+        """The columns that it tests for equality, whose values are therefore codes and not amounts."""
+        tests = [node for node in ast.walk(self.node) if isinstance(node, ast.Compare)]
+        equal = [test for test in tests if any(isinstance(op, (ast.Eq, ast.NotEq)) for op in test.ops)]
+        return tuple(
+            name for test in equal for side in (test.left, *test.comparators) if (name := column_of(side))
+        )
+
     def evaluate(self, numbers: Callable[[str], Floats], equals: Callable[[str, str], Floats]) -> Floats:
         """Compute the values. ``equals(column, text)`` gives 1, 0 or NaN. NaN in gives NaN out."""
         with np.errstate(all="ignore"):

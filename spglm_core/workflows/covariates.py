@@ -14,6 +14,7 @@ from ..arrays import Bools, Floats
 from ..errors import InputError, did_you_mean, listing
 from ..gis.misplacement import likely_cause
 from ..gis.rasters import RasterSampler
+from ..gis.sites import Sites
 from ..notices import Notice
 from ..options.mapping import CovariateOptions
 from ..options.reading import setting
@@ -52,6 +53,13 @@ def label_columns(model: FittedModel) -> set[str]:
     return {name for part in model.parts for name in (*part.design.levels, *part.design.formula.text_columns)}
 
 
+def _coded_columns(model: FittedModel) -> set[str]:
+    """The columns whose rasters must not be interpolated: levels, codes as in I(bottom == 3), and trials."""
+    terms = [variable.expression for part in model.parts for variable in part.design.formula.variables]
+    coded = [name for expression in terms if expression for name in expression.coded_columns]
+    return {*label_columns(model), *coded, *filter(None, [model.options.trials])}
+
+
 def optional_columns(model: FittedModel) -> tuple[str, ...]:
     """The columns that have a default: offsets, trials and the groups of random intercepts."""
     formulas = [part.design.formula for part in model.parts]
@@ -86,11 +94,19 @@ class Located:
 class CovariateSource:
     """Checks at once that every covariate has a source, and then reads them at any points.
 
-    ``in_table`` names the columns that will come with the points.
+    ``in_table`` names the columns that will come with the points. New ``sites`` have a plane of their own
+    if the model has no coordinates.
     """
 
-    def __init__(self, model: FittedModel, options: CovariateOptions, in_table: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        model: FittedModel,
+        options: CovariateOptions,
+        in_table: Collection[str] = (),
+        sites: Sites | None = None,
+    ) -> None:
         self._model, self._labels = model, label_columns(model)
+        self._sites = model.survey.sites if sites is None else sites
         known = (*term_columns(model), *optional_columns(model))
         for name in (*options.rasters, *options.constants):
             if name not in known:
@@ -114,9 +130,9 @@ class CovariateSource:
                 + advice
             )
         self._constants = {name: self._constant(name, value) for name, value in options.constants.items()}
-        plane, fill = model.survey.sites.plane, options.fill_distance
+        plane, fill = self._sites.plane, options.fill_distance
         self._samplers = {
-            name: RasterSampler(path, plane, nearest=name in self._labels, fill_distance=fill)
+            name: RasterSampler(path, plane, nearest=name in _coded_columns(model), fill_distance=fill)
             for name, path in options.rasters.items()
         }
         self._derived = [
@@ -227,10 +243,7 @@ class CovariateSource:
                 advice = f"To fill them from nearby cells, set {setting('fill_distance')}."
                 if count > total / 2:
                     sampler = self._samplers[name]
-                    advice = (
-                        likely_cause(self._model.survey.sites, sampler.grid.bounds, sampler.crs).strip()
-                        or advice
-                    )
+                    advice = likely_cause(self._sites, sampler.grid.bounds, sampler.crs).strip() or advice
                 message = (
                     f"The raster of '{name}' has no value at {share}, so they have no prediction. {advice}"
                 )

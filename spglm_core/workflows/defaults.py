@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Floats
 from ..catalog import FAMILIES, HURDLE
@@ -30,7 +31,9 @@ def families_for(y: Floats, options: ModelOptions) -> tuple[tuple[str, ...], str
         return ("binomial",), "is 0 or 1"
     if y.min() < 0:
         return ("gaussian",), "has negative values"
-    if whole(y).all():
+    # Rounded measurements can vary far less than any count, and as counts would get far too wide limits.
+    steady = y.min() > 0 and special.chdtr(len(y) - 1, len(y) * y.var() / y.mean()) < 1e-3
+    if whole(y).all() and not steady:
         hurdle = ("hurdle_negative_binomial",) if np.mean(y == 0) >= 0.1 else ()
         return ("negative_binomial", "poisson", *hurdle), "holds counts"
     if y.min() == 0:

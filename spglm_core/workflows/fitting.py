@@ -29,7 +29,7 @@ from .defaults import Choice, choices_for
 from .fitted import DistanceChoice, FittedModel
 from .metrics import check_paths, distances_to_try, metric_of
 from .parts import designs_of, parts_of
-from .responses import check_information, check_support, response_of, transform_notices
+from .responses import check_information, check_support, response_name, response_of, transform_notices
 from .sizing import suited_to_size
 from .survey import Survey
 from .threads import single_threaded_blas
@@ -52,7 +52,7 @@ def fit_survey(
 
 
 def _best_fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Progress) -> FittedModel:
-    table, name = survey.sites.table, formula.response_text
+    table, name = survey.sites.table, response_name(formula, options)
     y, trials = response_in(survey, formula, options)
     choices = choices_for(y, options, formula)
     best: FittedModel | None = None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..errors import InputError
-from ..gis.sites import read_sites
+from ..gis.sites import Sites, read_sites
 from ..notices import Notice
 from ..options.validation import FoldOptions
 from .survey import Survey
@@ -77,29 +77,36 @@ def _from_column(survey: Survey, column: str, data: Any) -> Ints:
     else:
         if data is None and not (data := survey.sources["data"].path):
             raise InputError(f"The model does not hold the column '{column}'. Give the fitted table as data.")
-        read = read_sites(data, survey.reading, optional=[column], text=[column], need_coordinates=False)
-        if column not in read.table:
-            read_sites(
-                data, survey.reading, [column], need_coordinates=False
-            )  # raises, naming the columns there are
-        labels = read.table[column].reindex(sites.table.index)
-        same = (
-            read.xy is not None
-            and sites.xy is not None
-            and len(shared := sites.table.index.intersection(read.table.index)) == len(sites)
+        amounts = [name for name, cells in sites.table.items() if cells.dtype == float] * (sites.xy is None)
+        read = read_sites(
+            data, survey.reading, optional=[column, *amounts], text=[column], need_coordinates=False
         )
-        if same:
-            xy = sites.plane.project(read.plane.unproject(read.xy, read.crs), read.crs)[
-                read.table.index.get_indexer(shared)
-            ]
-            same = bool(np.all(np.hypot(*(xy - sites.xy).T) <= survey.moved + 1e-6 * np.ptp(sites.xy)))
-        if not same and sites.xy is not None:
+        if column not in read.table:
+            # This raises, and names the columns that there are.
+            read_sites(data, survey.reading, [column], need_coordinates=False)
+        if not _same_sites(survey, read):
             raise InputError(
                 f"The data that hold '{column}' are not the ones that were fitted: their sites differ."
             )
+        labels = read.table[column].loc[sites.table.index]
     if labels.isna().any():
         raise InputError(
             f"'{column}' gives no fold for {labels.isna().sum()} of the sites, such as row "
             f"{labels.index[labels.isna()][0]}."
         )
     return pd.factorize(labels, sort=True)[0]
+
+
+def _same_sites(survey: Survey, read: Sites) -> bool:
+    """Whether the fitted rows have the same positions in a table; or, without those, the same values."""
+    sites = survey.sites
+    rows = read.table.index.get_indexer(sites.table.index)
+    if rows.min() < 0:
+        return False
+    if sites.xy is None:
+        shared = sites.table.columns.intersection(read.table.columns)
+        return bool((sites.table[shared].to_numpy() == read.table[shared].to_numpy()[rows]).all())
+    if read.xy is None:
+        return False
+    xy = sites.plane.project(read.plane.unproject(read.xy[rows], read.crs), read.crs)
+    return bool(np.all(np.hypot(*(xy - sites.xy).T) <= survey.moved + 1e-6 * np.ptp(sites.xy)))

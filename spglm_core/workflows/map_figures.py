@@ -24,7 +24,8 @@ from ..gis.rasters import raster_info, read_band
 from ..gis.warp import warp
 from .fitted import FittedModel
 from .outcomes import label
-from .wording import response_name, short
+from .responses import response_name
+from .wording import short
 
 _LAND, _SHORE, _INK = "#eeece6", "#55606a", "#1c2530"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -98,7 +99,7 @@ class Maps:
 
     def observed(self, axes: Any) -> None:
         values, order = self.model.observed, np.argsort(self.model.observed, kind="stable")
-        self._base(axes, f"Sampled {short(response_name(self.model))}")
+        self._base(axes, f"Sampled {short(response_name(self.model.formula, self.model.options))}")
         size, norm = float(np.clip(9000 / len(values), 2, 42)), _scale_for(values)
         dots = axes.scatter(
             *self.model.survey.sites.xy[order].T, s=size, c=values[order], norm=norm, zorder=4
@@ -107,7 +108,12 @@ class Maps:
         self._colour_bar(axes, dots, values)
 
     def mean(self, axes: Any) -> None:
-        self._continuous(axes, "mean", f"Expected {short(response_name(self.model))}", "viridis")
+        self._continuous(
+            axes,
+            "mean",
+            f"Expected {short(response_name(self.model.formula, self.model.options))}",
+            "viridis",
+        )
 
     def error(self, axes: Any) -> None:
         self._continuous(axes, "se", "Standard error of the expected value", "BuPu")

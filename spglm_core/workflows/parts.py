@@ -126,6 +126,7 @@ def _part(
         bool(options.approximate),
     )
     covariance = _covariance(options, formula, family, places, trials)
+    _check_replication(options, covariance, places)
     held, known = _fixed(options, design, family, covariance, places)
     problem = Problem(
         y, matrix, design.names, offset, trials, places, family, covariance, options, held, known
@@ -189,6 +190,19 @@ def _covariance(
         nugget = spatial and (options.dependence != "moments" if quasi else not hidden)
     groups = tuple(":".join(group) for group in formula.groups)
     return Covariance(model, nugget, places.directional, options.time is not None, groups, quasi)
+
+
+def _check_replication(options: ModelOptions, covariance: Covariance, places: Places) -> None:
+    """Refuse a time or a group that is the same at all sites, whose parameter would keep its start."""
+    columns = [] if places.time is None else [(str(options.time), "rho", places.time)]
+    for group, codes in zip(covariance.groups, () if places.groups is None else places.groups.T):
+        columns.append((group, f"variance_{group}", codes))
+    for column, parameter, values in columns:
+        if not np.ptp(values) and parameter not in options.fix:
+            raise InputError(
+                f"'{column}' is the same at all sites, so {parameter} cannot be estimated. Leave it out of "
+                "the model."
+            )
 
 
 _LIMITS = {

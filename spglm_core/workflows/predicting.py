@@ -85,7 +85,7 @@ def _read(
     # A column of coordinates is worked out again, since the new sites may be in another CRS.
     own = [name for name in (*term_columns(model), *optional_columns(model)) if name in sites.table]
     own = [name for name in own if name not in survey.coordinate_columns or sites.xy is None]
-    source = CovariateSource(model, supplied, own)
+    source = CovariateSource(model, supplied, own, sites)
     located = source.at(sites.xy, sites.table[own])
     if not located.usable.any():
         raise InputError(

@@ -27,6 +27,7 @@ from .covariates import covariates
 from .fitted import FittedModel
 from .outcomes import label
 from .provenance import provenance_of
+from .responses import response_name
 from .surfaces import surface, surface_size
 from .validation import cv
 from .variography import model_variogram
@@ -248,7 +249,7 @@ def report(
         )
         environment.filters["number"] = wording.number
         html = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
-            title=own.title or f"Assessment of {wording.response_name(model)}",
+            title=own.title or f"Assessment of {response_name(model.formula, model.options)}",
             note=own.note,
             date=datetime.date.today().isoformat(),
             page=page,

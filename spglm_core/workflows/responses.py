@@ -59,6 +59,11 @@ def response_of(
     return y, trials
 
 
+def response_name(formula: Formula, options: ModelOptions) -> str:
+    """What is modelled, for messages and labels."""
+    return formula.response_text + ("" if options.indicator is None else f" > {options.indicator:.12g}")
+
+
 def transform_notices(formula: Formula, options: ModelOptions) -> tuple[Notice, ...]:
     """Say that the results are on the scale of the left-hand side, if that is not a column's own."""
     if formula.response_kind != "transformed" or (options.trials, options.indicator) != (None, None):

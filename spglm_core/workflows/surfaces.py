@@ -28,6 +28,7 @@ from .area import Area, area_of
 from .covariates import CovariateSource
 from .fitted import FittedModel
 from .outcomes import Outcomes, outcome_notices, threshold_notices
+from .responses import response_name
 from .tasks import run_tasks
 
 _WINDOW = 256
@@ -169,7 +170,7 @@ def model_tags(model: FittedModel, notices: tuple[Notice, ...] = ()) -> dict[str
     everything = (*model.notices, *notices)
     return {
         "SPGLM_VERSION": __version__,
-        "SPGLM_RESPONSE": model.formula.response_text,
+        "SPGLM_RESPONSE": response_name(model.formula, model.options),
         "SPGLM_MODEL": json.dumps(described),
         "SPGLM_CONVERGED": str(model.converged).lower(),
         "SPGLM_ON_BOUND": json.dumps([name for fit in model.fits for name in fit.bounds]),

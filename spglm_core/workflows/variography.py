@@ -40,7 +40,7 @@ from .residuals import (
     sites_sampled,
     standard_order,
 )
-from .responses import check_information, check_support
+from .responses import check_information, check_support, response_name
 from .result_tables import plain
 from .survey import Survey, model_formula, read_survey
 from .variogram_curve import Curve, fit_curve, separations, structure_of
@@ -235,7 +235,7 @@ def _kind(keywords: Mapping[str, Any]) -> str:
 
 def label_of(formula: Formula, options: ModelOptions, kind: str) -> str:
     """Say what a variogram is of."""
-    name = formula.response_text + ("" if options.indicator is None else f" above {options.indicator:g}")
+    name = response_name(formula, options)
     if options.family == "gaussian" and kind in ("pearson", "raw"):
         return f"residuals of {name}" if formula.terms or formula.offsets else name
     return name if kind == "none" else f"{'Pearson' if kind == 'pearson' else kind} residuals of {name}"
@@ -253,7 +253,7 @@ def fit_trend(survey: Survey, formula: Formula, options: ModelOptions) -> tuple[
         )
     options = replace(options, covariance="none", method="quasi")
     part = parts_of(survey, designs_of(survey, formula, options), options, None)[0]
-    check_information(part.problem.y, survey.sites.table, formula.response_text, options.family)
+    check_information(part.problem.y, survey.sites.table, response_name(formula, options), options.family)
     check_support(part.problem.y, part.problem.trials, survey.sites.table, formula.response_text, options)
     return part, estimate(part.problem)
 

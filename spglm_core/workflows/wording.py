@@ -14,6 +14,7 @@ from ..options.mapping import ThresholdOptions
 from . import summary
 from .fitted import FittedModel
 from .outcomes import label
+from .responses import response_name
 from .validation import Validation
 from .zones import zone_names
 
@@ -24,11 +25,6 @@ def short(text: object, width: int = 40) -> str:
     """A user's text on one line, cut to fit a picture."""
     line = " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)).split())
     return line if len(line) <= width else line[: width - 1] + "…"
-
-
-def response_name(model: FittedModel) -> str:
-    cut = model.options.indicator
-    return model.formula.response_text + ("" if cut is None else f" > {label(cut)}")
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -103,9 +99,9 @@ class Finding:
 
 
 def of_survey(model: FittedModel) -> Finding:
-    y = model.observed
+    y, name = model.observed, response_name(model.formula, model.options)
     text = (
-        f"{len(y):,} samples of {response_name(model)}, from {number(y.min())} to {number(y.max())} with an "
+        f"{len(y):,} samples of {name}, from {number(y.min())} to {number(y.max())} with an "
         f"average of {number(y.mean())}."
     )
     return Finding(

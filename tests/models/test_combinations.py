@@ -3,11 +3,15 @@
 import geopandas
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 from shapely.geometry import box
 from simulated import survey
 
 import spglm_core as sg
+from spglm_core.gis.geotiff import write_geotiff
+from spglm_core.gis.grid import Grid
+from spglm_core.gis.plane import Plane
 
 SITES = survey(40)
 UTM = {"crs": "EPSG:32617"}
@@ -127,3 +131,55 @@ def test_results_can_be_predicted_again_without_twin_columns():
     for _ in range(3):
         table = model.predict(table)
     assert table.columns.str.casefold().is_unique
+
+
+def raster(path, crs, bounds, values):
+    """A raster of 1 km cells whose columns hold the values, over and over."""
+    grid = Grid.covering(bounds, 1000, Plane(pyproj.CRS(crs).to_wkt(), "test"))
+    with write_geotiff(path, grid, ["value"]) as writer:
+        writer.write(grid.windows()[0], np.tile(np.resize(values, grid.width), (1, grid.height, 1)))
+    return path
+
+
+def test_a_code_that_is_tested_for_equality_is_not_interpolated(tmp_path):
+    stripes = raster(tmp_path / "codes.tif", 32617, (499_000, 4_999_000, 511_000, 5_011_000), [1.0, 3.0])
+    sites = SITES.assign(code=[1, 3] * 20)
+    equal, factor = (
+        sg.fit(f"value ~ {term}", sites, **PLAIN).predict(SITES, rasters={"code": stripes})["mean"]
+        for term in ("I(code == 3)", "C(code)")
+    )
+    assert factor.round(6).nunique() == 2
+    np.testing.assert_allclose(equal, factor)
+
+
+def test_a_model_without_coordinates_reads_a_raster_in_its_own_crs(tmp_path):
+    points = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(SITES["x"], SITES["y"]), crs=32617)
+    depth = raster(tmp_path / "depth.tif", 3857, points.buffer(3000).to_crs(3857).total_bounds, [7.0])
+    model = sg.fit("value ~ depth", SITES[["value", "depth"]], covariance="none")
+    found = model.predict(points, rasters={"depth": depth})["mean"]
+    np.testing.assert_allclose(found, [model.coefficients["estimate"] @ [1, 7]] * 40)
+
+
+def test_rounded_measurements_are_not_taken_for_counts():
+    model = sg.fit("hardness", SITES.assign(hardness=np.rint(200 + 3 * SITES["value"])), **UTM)
+    assert model.family == "gaussian"
+    assert model.cv().scores["rmsr"] == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize(("formula", "options"), [("value ~ (1 | year)", {}), ("value", {"time": "year"})])
+def test_a_single_year_says_nothing_about_years(formula, options):
+    with pytest.raises(sg.InputError, match="'year' is the same at all sites"):
+        sg.fit(formula, SITES.assign(year=2001), **options, **UTM)
+
+
+def test_an_indicator_is_named_in_errors():
+    with pytest.raises(sg.InputError, match="'count > 500' is zero at every"):
+        sg.fit("count", SITES, indicator=500, **UTM)
+
+
+def test_folds_of_sites_without_positions_come_only_from_the_fitted_rows():
+    table = SITES[["value", "year"]]
+    model = sg.fit("value", table, covariance="none")
+    assert model.cv(fold_column="year", data=table).sites["fold"].tolist() == (table["year"] - 2000).tolist()
+    with pytest.raises(sg.InputError, match="not the ones that were fitted"):
+        model.cv(fold_column="year", data=table[::-1])
