@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import io
 import pkgutil
 import signal
 import sys
@@ -26,6 +27,13 @@ class _Commands(click.Group):
         if cmd_name not in self.list_commands(ctx):
             return None
         return importlib.import_module(f".{cmd_name.replace('-', '_')}", commands.__name__).command
+
+    def main(self, *arguments: Any, **settings: Any) -> Any:
+        # Windows gives a redirected stream a code page, which may lack the letters of a column's name.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        # On Windows click would put file names in place of a value such as ? or *, however it is quoted.
+        return super().main(*arguments, **{**settings, "windows_expand_args": False})
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

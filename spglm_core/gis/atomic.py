@@ -7,8 +7,8 @@ import hashlib
 import os
 import shutil
 import sys
-import tempfile
 import time
+import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from .paths import PathLike, is_remote, reason, split_layer
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
 _SUFFIX = ".partial"
+_SHARING_VIOLATION = 32
 
 
 def check_output(path: PathLike, overwrite: bool, inputs: Iterable[object] = ()) -> Path:
@@ -47,7 +48,21 @@ def check_output(path: PathLike, overwrite: bool, inputs: Iterable[object] = ())
         )
     if not os.access(target.parent, os.W_OK):
         raise OutputError(f"Cannot write '{path}': no permission to write in '{target.parent}'.")
+    if sys.platform == "win32" and any(map(_is_held_open, existing)):
+        raise OutputError(
+            f"'{path}' is open in a program, so Windows will not replace it. Close it (in QGIS, remove its "
+            "layers), or choose another name."
+        )
     return target
+
+
+def _is_held_open(path: Path) -> bool:
+    """Windows refuses to rename a file that is in use, even to the name that it has."""
+    try:
+        os.rename(path, path)
+    except OSError as error:
+        return getattr(error, "winerror", None) == _SHARING_VIOLATION
+    return False
 
 
 @contextlib.contextmanager
@@ -107,7 +122,9 @@ def _workspace(target: Path) -> Iterator[Path]:
     prefix = f".spglm-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:8]}-"
     for old in target.parent.glob(f"{prefix}*{_SUFFIX}"):
         _remove_if_abandoned(old)
-    folder = Path(tempfile.mkdtemp(_SUFFIX, prefix, target.parent))
+    # Not mkdtemp: on Windows what is made in its folder stays closed to other users, even once moved out.
+    folder = target.with_name(f"{prefix}{uuid.uuid4().hex[:8]}{_SUFFIX}")
+    folder.mkdir()
     try:
         with _claim(folder):
             yield folder

@@ -98,7 +98,10 @@ def fingerprint(path: Path) -> str:
     """Return the SHA-256 of a file; for a Shapefile or a geodatabase, of its parts in turn."""
     parts = sorted(path.iterdir()) if path.is_dir() else [path]
     if path.suffix.lower() == ".shp":
-        parts += [path.with_suffix(suffix) for suffix in (".dbf", ".DBF", ".prj", ".PRJ")]
+        # Where the disk ignores case both spellings exist, and the part must still count once.
+        for suffix in (".dbf", ".prj"):
+            part = path.with_suffix(suffix)
+            parts.append(part if part.is_file() else path.with_suffix(suffix.upper()))
     digest = hashlib.sha256()
     for part in filter(Path.is_file, parts):
         with part.open("rb") as file:
