@@ -53,6 +53,19 @@ OUTPUT_CELLS = Limit("cells in the output grid", 1_000_000_000, "Use larger cell
 RASTER_CELLS = Limit(
     "cells in a raster that is read whole", 250_000_000, "Clip the raster, or resample it to larger cells."
 )
+ZONE_POINTS = Limit("points in one zone", 500_000, "Use a wider spacing.")
+ALL_ZONE_POINTS = Limit("points in all zones", 50_000_000, "Use fewer zones or a wider spacing.")
+AREA_CELLS = Limit("cells times thresholds for candidate areas", 50_000_000, "Use larger cells, or a clip.")
+SIMULATED_CELLS = Limit("cells in a realisation", 2_000_000, "Use larger cells, or a clip.")
+SIMULATED_VALUES = Limit(
+    "cells times realisations", 500_000_000, "Use larger cells, or draw fewer at a time with several seeds."
+)
+CANDIDATE_SITES = Limit("candidate sites", 3000, "Thin them, or leave them out to search the whole area.")
+REPORT_CELLS = Limit("cells in a report's maps", 4_000_000, "Use larger cells, or leave the size out.")
+MEANS_GRID = Limit(
+    "combinations of levels times coefficients", 20_000_000, "Hold some factors at one level with at."
+)
+PAIRED_MEANS = Limit("means to compare in pairs", 100, "Use contrast.")
 MODEL_BYTES = Limit("bytes in the unpacked model file", 2_000_000_000, "The file may be damaged.")
 
 ALL = tuple(value for value in list(globals().values()) if isinstance(value, Limit))

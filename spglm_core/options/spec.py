@@ -41,6 +41,8 @@ class Option:
         """Return the value in its standard form, or raise an InputError that names the option."""
         if value is None:
             return self.default
+        if self.kind == "column" and not isinstance(value, str):
+            raise InputError(f"{self.name} must be the name of a column, not a {type(value).__name__}.")
         if self.choices and value not in self.choices:
             raise InputError(
                 f"'{value}' is not a choice for {self.name}.{did_you_mean(str(value), self.choices)} "

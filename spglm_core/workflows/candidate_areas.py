@@ -33,7 +33,6 @@ from .outcomes import extrapolation, label, outcome_notices, threshold_notices
 from .tasks import run_tasks
 from .zoning import HECTARE, hectare_notices, hectares_text
 
-AREA_CELLS = limits.Limit("cells in the grid of candidate areas", 50_000_000, "Use larger cells, or a clip.")
 _COLUMNS = ["threshold", "area_ha", "extrapolated_ha", "mean", "probability"]
 
 
@@ -111,7 +110,7 @@ def areas(model: FittedModel, *, progress: ProgressLike = None, **options: Any) 
         CovariateSource(model, CovariateOptions.pick(options)),
         area_of(model, GridOptions.pick(options)),
     )
-    AREA_CELLS.check(area.grid.width * area.grid.height * len(judging.thresholds))
+    limits.AREA_CELLS.check(area.grid.width * area.grid.height * len(judging.thresholds))
     share, windows, tally = Progress.of(progress), area.grid.windows(256), Counter[tuple[str, str]]()
     bands = np.empty((2 + len(judging.thresholds), area.grid.height, area.grid.width))
     tiles = run_tasks(

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..arrays import Floats
-from ..errors import InputError, LimitError, did_you_mean, listing
+from ..errors import InputError, did_you_mean, listing
 from ..notices import Notice
 from ..options.inference import MeansOptions, PairwiseOptions
 from ..options.spec import Option, refuse_unknown
@@ -19,9 +20,6 @@ from ..stats.hypotheses import Estimates, column_df, f_tail, holm, range_quantil
 from ..stats.levels import level_codes, level_label, sorted_levels
 from .fitted import FittedModel
 from .inference import with_notices
-
-_MOST_GRID_VALUES = 20_000_000
-_MOST_COMPARED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +76,7 @@ def _means(model: FittedModel, factors: str | Sequence[str], at: Mapping[str, An
             )
     crossed = asked + [name for name in labelled if name not in asked and name not in at]
     levels = [_levels(sites.table[name]) for name in crossed]
-    if math.prod(map(len, levels)) * len(design.names) > _MOST_GRID_VALUES:
-        raise LimitError(
-            "The factors have too many combinations to average over. Hold some at one level with at."
-        )
+    limits.MEANS_GRID.check(math.prod(map(len, levels)) * len(design.names))
     grid = pd.MultiIndex.from_product(levels, names=crossed).to_frame(index=False)
     held = {name: float(sites.table[name].mean()) for name in columns if name not in labelled}
     for name, value in at.items():
@@ -184,10 +179,7 @@ def pairwise(model: FittedModel, factors: str | Sequence[str], **options: Any) -
     how = PairwiseOptions.pick(options)
     means = _means(model, factors, how.at)
     size, labels = len(means.index), np.array(means.labels, dtype=object)
-    if size > _MOST_COMPARED:
-        raise LimitError(
-            f"There are {size} means, and at most {_MOST_COMPARED} can be compared in pairs. Use contrast."
-        )
+    limits.PAIRED_MEANS.check(size)
     first, second = np.triu_indices(size, 1)
     index = pd.MultiIndex.from_arrays([labels[first], labels[second]], names=["first", "second"])
     table = _table(model, means.mixed(index, np.eye(size)[first] - np.eye(size)[second]), how)

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, Callable
 
 import pandas as pd
 
-from ..errors import FitError, InputError, LimitError, OutputError, listing
+from .. import limits
+from ..errors import FitError, InputError, OutputError, listing
 from ..gis.atomic import atomic_output, check_output
 from ..notices import Notice
 from ..options.jobs import groups_of
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     from .map_figures import Maps
 
 _TEMPLATE = Path(__file__).resolve().parents[1] / "templates" / "report.html"
-_MOST_CELLS, _MOST_MARKED_ZONES = 4_000_000, 25
+_MOST_MARKED_ZONES = 25
 
 
 @dataclass(frozen=True)
@@ -106,10 +107,7 @@ def _picture(maps: Maps, draw: Callable[..., None], caption: str, *arguments: An
 def _add_maps(page: _Page, maps: Maps, options: Mapping[str, Any], progress: Progress) -> None:
     model, judging, grid = maps.model, ThresholdOptions.pick(options), _given(options, GridOptions)
     size = surface_size(model, **grid)
-    if size.width * size.height > _MOST_CELLS:
-        raise LimitError(
-            f"A report's maps have at most {_MOST_CELLS:,} cells. Use larger cells, or leave the size out."
-        )
+    limits.REPORT_CELLS.check(size.width * size.height)
     mapped = surface(
         model, str(maps.raster), progress=progress.part(0, 0.4), **_given(options, *groups_of("surface"))
     )

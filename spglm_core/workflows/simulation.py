@@ -29,10 +29,6 @@ from .outcomes import extrapolation, outcome_notices
 from .surfaces import Surface, model_tags
 from .tasks import run_tasks
 
-SIMULATED_CELLS = limits.Limit("cells in a realisation", 2_000_000, "Use larger cells, or a clip.")
-SIMULATED_VALUES = limits.Limit(
-    "cells times realisations", 500_000_000, "Use larger cells, or draw fewer at a time with several seeds."
-)
 _BATCH = 8
 
 
@@ -62,7 +58,7 @@ def _cells(area: Area, windows: list[Window], progress: Progress) -> tuple[Float
     centres, places, count = [], [], 0
     for window in progress.over(windows):
         inside, xy = area.cells(window)
-        SIMULATED_CELLS.check(count := count + len(xy))
+        limits.SIMULATED_CELLS.check(count := count + len(xy))
         centres.append(xy)
         places.append(np.flatnonzero(inside))
     return (
@@ -109,7 +105,7 @@ def simulate(
         raise InputError(
             "No cell's centre lies in the area. Use smaller cells, and check the clip or the template."
         )
-    SIMULATED_VALUES.check(max(len(xy), windows[0].height * windows[0].width) * own.realisations)
+    limits.SIMULATED_VALUES.check(max(len(xy), windows[0].height * windows[0].width) * own.realisations)
     located = source.at(xy)
     if not located.usable.any():
         raise InputError(" ".join(["No cell can be simulated.", *map(str, source.notices(located.tally))]))

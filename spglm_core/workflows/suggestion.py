@@ -29,9 +29,6 @@ from .joint import joint_at, prepare_joint, require_field
 from .outcomes import extrapolation
 from .zoning import points_in, practical_range, whole_area
 
-CANDIDATE_SITES = limits.Limit(
-    "candidate sites", 3000, "Thin them, or leave them out to search the whole area."
-)
 _COUNT = Option("n", 10, "", "integer", minimum=1, maximum=500)
 _POINTS = 1600
 
@@ -44,7 +41,7 @@ def _candidates(model: FittedModel, source: Any) -> tuple[Floats, pd.Index, pd.I
         raise InputError(
             "The candidates must be single points. To choose within polygons, give them as the clip."
         )
-    CANDIDATE_SITES.check(len(points))
+    limits.CANDIDATE_SITES.check(len(points))
     xy = np.array([[point.x, point.y] for point in points])
     afloat = np.ones(len(xy), dtype=bool) if lake is None else lake.contains(xy)
     return xy[afloat], layer.table.index[afloat], layer.table.index, layer.notices

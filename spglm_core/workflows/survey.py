@@ -86,7 +86,7 @@ def formulas_of(formula: Formula, options: ModelOptions) -> tuple[Formula, ...]:
     if options.presence_formula is None:
         return (formula,)
     response = formula.response.label if formula.response else ""
-    return formula, parse_formula(f"{response} ~ {options.presence_formula.split('~')[-1]}")
+    return formula, parse_formula(f"{response} ~ {str(options.presence_formula).split('~')[-1]}")
 
 
 def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progress: Progress) -> Survey:

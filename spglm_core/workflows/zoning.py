@@ -26,8 +26,6 @@ from ..progress import Progress
 from .fitted import FittedModel
 
 HECTARE = 10_000.0
-ZONE_POINTS = limits.Limit("points in one zone", 500_000, "Use a wider spacing.")
-ALL_ZONE_POINTS = limits.Limit("points in all zones", 50_000_000, "Use fewer zones or a wider spacing.")
 _FEWEST_POINTS, _USUAL_POINTS = 16, (300, 10_000)
 _STEPS_IN_RANGE = 15
 
@@ -119,8 +117,8 @@ def read_zoning(model: FittedModel, polygons: Any, spacing: Spacing, progress: P
         raise InputError("None of the zones overlaps the water. Check their CRS.")
     sizes = [spacing.of(water) if water.area else np.inf for water in waters]
     counts = [water.area / size**2 + water.length / size / 2 for water, size in zip(waters, sizes)]
-    ZONE_POINTS.check(max(counts))
-    ALL_ZONE_POINTS.check(sum(counts))
+    limits.ZONE_POINTS.check(max(counts))
+    limits.ALL_ZONE_POINTS.check(sum(counts))
     zones = []
     for water, size in progress.part(0.2, 1).over(list(zip(waters, sizes))):
         if not water.area:

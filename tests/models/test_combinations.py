@@ -183,3 +183,9 @@ def test_folds_of_sites_without_positions_come_only_from_the_fitted_rows():
     assert model.cv(fold_column="year", data=table).sites["fold"].tolist() == (table["year"] - 2000).tolist()
     with pytest.raises(sg.InputError, match="not the ones that were fitted"):
         model.cv(fold_column="year", data=table[::-1])
+
+
+@pytest.mark.parametrize("options", [{"trials": 10}, {"trials": SITES["trials"]}, {"x": 0, "y": 1}])
+def test_a_column_is_given_by_its_name(options):
+    with pytest.raises(sg.InputError, match="name of a column"):
+        sg.fit("successes", SITES, **options)
