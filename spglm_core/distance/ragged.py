@@ -36,7 +36,7 @@ def run_starts(*keys: Ints) -> Bools:
 
 def batches(costs: Ints, budget: float) -> Iterator[slice]:
     """Cut a sequence into slices that cost about the budget each, or hold a single dearer item."""
-    total = np.cumsum(costs)
+    total = np.cumsum(costs, dtype=float)
     start = 0
     while start < len(costs):
         stop = max(start + 1, int(np.searchsorted(total, total[start] - costs[start] + budget, "right")))

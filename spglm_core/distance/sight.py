@@ -123,7 +123,7 @@ def look(
         np.sin(rays[row], out=rays[row + 1])
         np.cos(rays[row], out=rays[row])
     rays[:, np.isnan(rays[0])] = 0
-    pairs = np.sort(np.concatenate([who * len(mesh.node_xy) + node for who, node in seen]))
+    pairs = np.sort(np.concatenate([who.astype(np.intp) * len(mesh.node_xy) + node for who, node in seen]))
     pairs = pairs[run_starts(pairs)]
     return Sight(
         Views(offsets_of(triangle, mesh.wet), eye[order], rays), *np.divmod(pairs, len(mesh.node_xy))

@@ -18,7 +18,8 @@ def triangulate(points: Floats, segments: Ints) -> tuple[Ints, Ints]:
     """
     delaunay = Delaunay(points)
     triangles = delaunay.simplices.astype(np.intp)
-    same = np.arange(len(points))
+    # Edges are keyed by products, too large for the 32 bits that numpy 1 defaults to on Windows.
+    same = np.arange(len(points), dtype=np.intp)
     same[delaunay.coplanar[:, 0]] = delaunay.coplanar[:, 2]
     segments = same[segments]
     segments = segments[segments[:, 0] != segments[:, 1]]
@@ -42,7 +43,7 @@ class _Editor:
             self._add(a, b, c)
 
     def triangles(self) -> Ints:
-        return np.array([(a, b, c) for (a, b), c in self.apex.items() if a < b and a < c])
+        return np.array([(a, b, c) for (a, b), c in self.apex.items() if a < b and a < c], dtype=np.intp)
 
     def _add(self, a: int, b: int, c: int) -> None:
         self.apex[a, b], self.apex[b, c], self.apex[c, a] = c, a, b
