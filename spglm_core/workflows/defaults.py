@@ -36,11 +36,13 @@ def families_for(y: Floats, options: ModelOptions) -> tuple[tuple[str, ...], str
     if whole(y).all() and not steady:
         hurdle = ("hurdle_negative_binomial",) if np.mean(y == 0) >= 0.1 else ()
         return ("negative_binomial", "poisson", *hurdle), "holds counts"
+    # A concentration can lie below 1 just as a share does, and only the user knows which this is.
+    doubt = " (if it is a share that cannot pass 1, set the family beta instead)" if y.max() <= 1 else ""
     if y.min() == 0:
-        return ("tweedie", "hurdle_gamma"), "is an amount with exact zeros"
+        return ("tweedie", "hurdle_gamma"), f"is an amount with exact zeros{doubt}"
     if np.mean((y - y.mean()) ** 3) > y.std() ** 3 or y.mean() < 2.5 * y.std():
-        return ("gamma", "gaussian"), "is positive and skewed"
-    return ("gaussian", "gamma"), "is a measurement that is roughly symmetric and far from zero"
+        return ("gamma", "gaussian"), f"is positive and skewed{doubt}"
+    return ("gaussian", "gamma"), f"is a measurement that is roughly symmetric and far from zero{doubt}"
 
 
 def choices_for(y: Floats, options: ModelOptions, formula: Formula) -> list[Choice]:
