@@ -6,9 +6,10 @@ import base64
 import html
 import io
 import os
-import tempfile
 import threading
+import uuid
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, Callable
 
 from .text import reworded, tr
@@ -39,11 +40,13 @@ def write_page(path: str, title: str, summary: str, notices: Iterable[Any], plot
         f'<body style="font-family: sans-serif; margin: 2em"><h1>{html.escape(title)}</h1>'
         f"{picture if plot else ''}<pre>{html.escape(summary)}</pre><ul>{items}</ul></body>\n"
     )
+    # A file from tempfile would stay closed to the other users of a shared folder.
+    partial = Path(path).with_name(f".spglm-{uuid.uuid4().hex[:8]}.partial")
     try:
-        with tempfile.TemporaryDirectory(prefix=".spglm-", dir=os.path.dirname(path) or None) as folder:
-            partial = os.path.join(folder, "page.html")
-            with open(partial, "w", encoding="utf-8") as file:
-                file.write(page)
+        try:
+            partial.write_text(page, encoding="utf-8")
             os.replace(partial, path)
+        finally:
+            partial.unlink(missing_ok=True)
     except OSError as error:
         raise Failure(tr("Could not write '{0}': {1}.").format(path, error.strerror)) from None

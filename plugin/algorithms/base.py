@@ -110,8 +110,8 @@ class Algorithm(QgsProcessingAlgorithm):
         first = ("INPUT", "RESPONSE", "WATER", "CELL_SIZE") if found[0].name() == "INPUT" else ()
         for parameter in sorted(found, key=lambda parameter: parameter.name() not in first):
             self.addParameter(parameter)
-        overwrite = QgsProcessingParameterBoolean("OVERWRITE", tr("Overwrite"), True)
-        self.addParameter(parameters.helped(overwrite, tr("Replace results that already exist."), True))
+        overwrite = QgsProcessingParameterBoolean("OVERWRITE", tr("Overwrite"), False)
+        self.addParameter(parameters.helped(overwrite, tr("Replace results that already exist.")))
         for output in self.outputs():
             (self.addParameter if hasattr(output, "isDestination") else self.addOutput)(output)
 

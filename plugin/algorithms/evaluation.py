@@ -152,9 +152,8 @@ class Evaluation:
                     )
                 )
             if not overwrite:
-                raise Failure(
-                    tr("'{0}' already exists. Choose another name, or set “Overwrite”.").format(path)
-                )
+                words = tr("'{0}' already exists. Choose another name, or tick “Overwrite” (OVERWRITE=true).")
+                raise Failure(words.format(path))
         if not os.path.isdir(os.path.dirname(path) or os.curdir):
             raise Failure(tr("Cannot write '{0}': its folder does not exist.").format(path))
         return str(path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsFillSymbol, QgsProject, QgsRasterLayer, QgsSingleSymbolRenderer, QgsVectorLayer
@@ -16,7 +17,8 @@ def load_example(project: QgsProject, bridge: Any) -> dict[str, Any]:
     """Add the example's layers, unless they are there already, and return the dock's settings for it."""
     example, root = sg.example(), project.layerTreeRoot()
     fresh = not project.mapLayers()
-    known = {reading.file_of(layer): layer for layer in project.mapLayers().values()}
+    # A project that is opened again has forward slashes in its paths, on Windows too.
+    known = {Path(reading.file_of(layer) or ""): layer for layer in project.mapLayers().values()}
     layers: dict[str, Any] = {}
     for role, name, visible in (
         ("depth", tr("Depth (simulated)"), False),
@@ -25,7 +27,7 @@ def load_example(project: QgsProject, bridge: Any) -> dict[str, Any]:
         ("sites", tr("Samples (simulated)"), True),
     ):
         path = str(getattr(example, role))
-        layers[role] = known.get(path)
+        layers[role] = known.get(Path(path))
         if layers[role] is None:
             layers[role] = project.addMapLayer(_layer(role, path, name, example.credit), False)
             node = root.insertLayer(0, layers[role])

@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis import utils
 from qgis.core import QgsApplication, QgsProcessingUtils, QgsProject, QgsVectorLayer
+from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QMenu, QWidget
 
 from ..formulas import response_of
@@ -25,6 +26,7 @@ class Exports(QMenu):
     def __init__(self, session: Session, map_page: MapPage, parent: QWidget) -> None:
         super().__init__(parent)
         self.session, self.map_page = session, map_page
+        self._dialogs: list[Any] = []
         for key in _FOLLOWING:
             name = QgsApplication.processingRegistry().algorithmById(f"spglm:{key}").displayName()
             self._add(key, f"{name}\u2026", lambda key=key: self.open_algorithm(key))
@@ -104,4 +106,6 @@ class Exports(QMenu):
             CONSTANTS="; ".join(filter(None, [self.session.controls["constants"].state(), *constants])),
         )
         dialog = processing.createAlgorithmDialog(f"spglm:{key}", {n: v for n, v in given.items() if v})
+        # From QGIS 4.2 it is a widget in a container, and is not sure to outlive its last reference.
+        self._dialogs = [dialog, *(old for old in self._dialogs if not sip.isdeleted(old))]
         dialog.show()

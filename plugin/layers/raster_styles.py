@@ -64,11 +64,11 @@ def style(layer: Any, number: int, band: str) -> None:
         ]
         _paletted(layer, number, dict(enumerate(verdicts)))
     elif band == "extrapolation":
-        # Grey is in no ramp, so a veiled cell cannot be taken for a higher or a lower one.
+        # None of these is in a ramp, so a veiled cell is not taken for a higher or a lower one.
         veils = {
-            1: ("#a0bcbcbc", tr("Covariate out of range")),
-            2: ("#a0858585", tr("Far from every site")),
-            3: ("#c0666666", tr("Both")),
+            1: ("#c8ff9ec8", tr("Covariate out of range")),
+            2: ("#b4b4b4b4", tr("Far from every site")),
+            3: ("#c8b4467d", tr("Both")),
         }
         _paletted(layer, number, veils)
     elif band.startswith("p_"):

@@ -286,13 +286,17 @@ def test_inputs_are_never_replaced_and_results_only_with_overwrite(
 ):
     sites.assign(site="=1+1").to_file(path := tmp_path / "sites.gpkg")
     before, job = path.read_bytes(), {"MODEL": model_file, "INPUT": opened(project, path)}
-    assert "is an input" in refused("predict", **job, OUTPUT=path)
+    assert "is an input" in refused("predict", **job, OUTPUT=path, OVERWRITE=True)
     assert path.read_bytes() == before
     for name in ("out.gpkg", "out.csv"):
         run("predict", **job, OUTPUT=tmp_path / name)
         assert_same_table(tmp_path / name, model.predict(sites))
     assert not pd.read_csv(tmp_path / "out.csv")["site"].str.startswith("=").any()
-    assert "already exists" in refused("predict", **job, OUTPUT=tmp_path / "out.csv", OVERWRITE=False)
+    (tmp_path / "out.csv").write_text("older")
+    assert "tick “Overwrite”" in refused("predict", **job, OUTPUT=tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == "older"
+    run("predict", **job, OUTPUT=tmp_path / "out.csv", OVERWRITE=True)
+    assert_same_table(tmp_path / "out.csv", model.predict(sites))
 
 
 def test_cancel_keeps_the_older_result_whole(refused, model_file, example, tmp_path):
@@ -302,7 +306,7 @@ def test_cancel_keeps_the_older_result_whole(refused, model_file, example, tmp_p
     feedback = QgsProcessingFeedback()
     feedback.progressChanged.connect(lambda percent: feedback.cancel() if percent > 6 else None)
     job = {"MODEL": model_file, "CONSTANTS": "depth_m=9", "CELL_SIZE": 50, "OUTPUT": tmp_path / "map.tif"}
-    assert "cancelled" in refused("surface", feedback=feedback, **job)
+    assert "cancelled" in refused("surface", feedback=feedback, OVERWRITE=True, **job)
     for thread in [thread for thread in threading.enumerate() if thread.name == "spglm"]:
         thread.join()
     assert os.listdir(tmp_path) == ["map.tif"]

@@ -128,7 +128,9 @@ def test_parameters_are_the_options_with_their_defaults_and_help(application):
         assert len(algorithm.shortHelpString()) > 100
         inputs = [p for p in algorithm.parameterDefinitions() if not p.isDestination()]
         assert all(parameter.help() for parameter in inputs)
-        assert sum(not p.flags() & p.Flag.FlagAdvanced for p in inputs) <= 10
+        assert sum(not p.flags() & p.Flag.FlagAdvanced for p in inputs if p.name() != "OVERWRITE") <= 10
+        overwrite = algorithm.parameterDefinition("OVERWRITE")
+        assert not overwrite.flags() & overwrite.Flag.FlagAdvanced
         for option in (option for job in algorithm.jobs for option in sg.describe_options(job)):
             parameter = algorithm.parameterDefinition(option.name.upper())
             if option.kind != "object" and option.name != "scheduler":
