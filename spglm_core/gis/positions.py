@@ -79,10 +79,10 @@ def _with_fallback(table: Table, options: ReadOptions, fallback: ReadOptions | N
         return options
     if options.x is None and fallback.x and fallback.y and table.find(fallback.x) and table.find(fallback.y):
         options = dataclasses.replace(options, x=fallback.x, y=fallback.y)
-    if options.crs is not None or fallback.crs is None:
+    wkt = as_wkt(fallback.crs)
+    if fallback.crs is None or (options.crs is not None and not same_crs(as_wkt(options.crs), wkt)):
         return options
     pair = _columns(table, options)
-    wkt = as_wkt(fallback.crs)
     same_columns = options.x is not None and (options.x, options.y) == (fallback.x, fallback.y)
     if same_columns or (pair is not None and pair.geographic) == (wkt is not None and facts(wkt).geographic):
         return dataclasses.replace(

@@ -255,3 +255,13 @@ def test_the_fast_transformation_is_within_a_millimetre_of_proj(box, source, tar
     np.testing.assert_allclose(
         warp(xy, source, target), transform(xy, source, target), atol=tolerance, rtol=0
     )
+
+
+def test_naming_the_earlier_crs_again_keeps_its_corrections():
+    table = pd.DataFrame({"lon": [81.0, 81.1], "lat": [45.0, 45.1]})
+    earlier = ReadOptions(x="lon", y="lat", crs="EPSG:4326", west_positive=True)
+    expected = read_sites(table, earlier)
+    again = read_sites(table, ReadOptions(crs=4326), fallback=earlier)
+    assert again.plane == expected.plane
+    np.testing.assert_allclose(again.xy, expected.xy)
+    assert read_sites(table, ReadOptions(crs="EPSG:4269"), fallback=earlier).plane != expected.plane
