@@ -26,6 +26,7 @@ def _files() -> Iterator[tuple[str, Path]]:
             relative = path.relative_to(ROOT / tree)
             name = (place / relative).as_posix()
             stray = any(part.startswith(".") or part == "__pycache__" for part in relative.parts)
+            stray = stray or name.endswith(".aux.xml")  # GDAL leaves these beside rasters that it has read
             if path.is_file() and not stray and not name.startswith(_COMMAND_LINE):
                 yield name, path
 

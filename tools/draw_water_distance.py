@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,7 +16,7 @@ PLACES = {"source": (-81.10, 44.765), "a": (-80.915, 44.62), "b": (-81.13, 44.92
 TITLES = {"euclidean": "Straight line", "path": "Shortest path", "embedded": "Embedded"}
 
 
-def draw(ax, distance, folder):
+def draw(ax: Any, distance: str, folder: str) -> Any:
     sites = pd.DataFrame([(name, *xy) for name, xy in PLACES.items()], columns=["site", "lon", "lat"])
     result = sg.distances(sites, water=sg.example().water, id="site", distance=distance)
     with rasterio.open(result.raster(Path(folder, f"{distance}.tif"), sources="source", cell_size=80)) as tif:
@@ -33,7 +34,7 @@ def draw(ax, distance, folder):
     return image
 
 
-def plane_positions(sites):
+def plane_positions(sites: Any) -> Any:
     routes = sg.distances(sites, id="site").routes("source").geometry
     return [routes[0].coords[0], *(route.coords[-1] for route in routes)]
 

@@ -125,7 +125,7 @@ def profile(
         return -np.inf if found is None or found.log_likelihood is None else found.log_likelihood
 
     ends = np.linspace(0, 0.9, len(grid) + 1)
-    heights = np.array([height(value, share.part(*span)) for value, *span in zip(grid, ends, ends[1:])])
+    heights = np.array([height(value, share.part(a, b)) for value, a, b in zip(grid, ends, ends[1:])])
     line, last = heights.max() - _DROP, share.part(0.95, 0.95)
     lower, upper = (
         _limit(grid, heights - line, side, lambda v: max(height(v, last) - line, -1e3)) for side in (-1, 1)
