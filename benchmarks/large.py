@@ -72,7 +72,7 @@ def _report(count, in_lake):
         f"sill {values['partial_sill']:.2f}, range {values['range'] / 1000:.1f} km"
     )
     check(found.megabytes < 4000, "under 4 GB")
-    check(pauses.longest < 2, f"a cancel waits at most {pauses.longest:.1f} s ({pauses.step})")
+    pauses.check()
     return fit, mapping
 
 

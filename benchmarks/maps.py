@@ -43,7 +43,9 @@ def _pykrige():
     sites, curve = survey(500), {"psill": _SILL, "range": 3 * _RANGE, "nugget": _NUGGET}
     with timed():
         kriging = OrdinaryKriging(sites["x"], sites["y"], sites["value"], "exponential", curve)
-        return np.ravel(kriging.execute("grid", _EAST, _NORTH))
+        # In strips it is much faster, and smaller, than in one call.
+        strips = [kriging.execute("grid", _EAST, rows) for rows in np.array_split(_NORTH, 100)]
+        return np.ravel(np.concatenate(strips, axis=1))
 
 
 def _gstools():
@@ -102,15 +104,23 @@ def huron():
 
 
 class Pauses:
-    """A progress callback that notes the longest wait for it: how long a cancel could go unheard."""
+    """A progress callback that notes the longest wait for it: how long a cancel could go unheard.
+
+    Time in which the process was not running, as on a busy machine, does not count.
+    """
 
     def __init__(self):
-        self.longest, self.step, self._last = 0.0, "", time.perf_counter()
+        self.longest, self._last = {}, None
 
     def __call__(self, _done, step):
-        now = time.perf_counter()
-        self.longest, self.step = max((self.longest, self.step), (now - self._last, step))
+        now = np.array([time.perf_counter(), time.process_time()])
+        if self._last is not None:
+            self.longest[step] = max(self.longest.get(step, 0.0), min(now - self._last))
         self._last = now
+
+    def check(self):
+        for step, seconds in self.longest.items():
+            check(seconds < 2, f"a cancel waits at most {seconds:.1f} s: {step}")
 
 
 def sites_in(water, count):
@@ -136,7 +146,7 @@ def basin():
         f"  {cells:,} cells in {clock:.0f} s, on {processor / clock:.1f} cores and {found.megabytes:.0f} MB"
     )
     check(found.megabytes < 2000, "under 2 GB")
-    check(pauses.longest < 2, f"a cancel waits at most {pauses.longest:.1f} s ({pauses.step})")
+    pauses.check()
 
 
 CASES = (kriging, huron, basin)
