@@ -147,7 +147,13 @@ def _trouble(fit: Fit) -> list[Notice]:
                 "formula, and the range and the intercept are poorly known."
             )
         elif side == "lower" and name.startswith(("nugget", "variance_", "partial_sill")):
-            notices.append(Notice("on-bound", where + "The data show no variation of this kind."))
+            where += (
+                "The variogram shows no variation of this kind, but cannot see below the closest sites. If "
+                "there is some, the standard errors are too small."
+                if fit.kind == "quasi"
+                else "The data show no variation of this kind."
+            )
+            notices.append(Notice("on-bound", where))
             continue
         else:
             where += "The data do not settle it; consider a simpler model, or hold it with fix."

@@ -44,7 +44,11 @@ class ModelOptions(Options):
     time: str | None = option(
         None, "Column of times: correlation falls by the factor rho per unit.", "column"
     )
-    weights: Any = option(None, "SAR weights: a square matrix with a row for each site.", "source")
+    weights: Any = option(
+        None,
+        "SAR weights: a square matrix in the order of the data, or labelled by the sites' ids.",
+        "source",
+    )
     neighbour_distance: float | None = option(
         None, "SAR weights by inverse square distance, up to this distance.", "number", minimum=0
     )
@@ -64,7 +68,11 @@ class ModelOptions(Options):
     )
     chains: int = option(4, "Number of chains of mcmc.", "integer", minimum=2, maximum=64)
     draws: int = option(
-        1000, "Draws that each chain keeps after it has tuned itself.", "integer", minimum=20, maximum=1e6
+        1000,
+        "Draws that each chain of mcmc keeps after tuning. mcem starts with twice as many.",
+        "integer",
+        minimum=20,
+        maximum=1e6,
     )
     priors: dict[str, Any] = option(
         {}, "A prior of mcmc, as in range='lognormal(5000, 1)'.", "pairs", flag="prior"

@@ -130,7 +130,9 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
     inputs.update(water=water.water, land=water.land, barriers=water.barriers)
     sources = {name: source_of(value) for name, value in inputs.items() if value is not None}
     sources["data"] = replace(sources["data"], sha256=sites.fingerprint)
-    weights = None if options.weights is None else read_weights(options.weights, placed)
+    weights = (
+        None if options.weights is None else read_weights(options.weights, placed, reading.id is not None)
+    )
     return Survey(placed, lake, reading, water, moved, coordinate_columns, sources, weights)
 
 
