@@ -27,7 +27,7 @@ from ..stats.problem import Fit, Problem
 from .calibration import check_calibration
 from .defaults import Choice, choices_for
 from .fitted import DistanceChoice, FittedModel
-from .metrics import check_paths, distances_to_try, metric_of
+from .metrics import distances_to_try, fit_by_paths, metric_of
 from .parts import designs_of, parts_of
 from .responses import check_information, check_support, response_name, response_of, transform_notices
 from .sizing import suited_to_size
@@ -131,9 +131,11 @@ def _fit(survey: Survey, formula: Formula, options: ModelOptions, progress: Prog
                 step = share.part(
                     0.3 + 0.7 * done / len(parts), 0.3 + 0.7 * (done + 1) / len(parts), "Fitting"
                 )
-                fits.append(_estimate(part.problem, step))
-                if kind == "path":
-                    check_paths(survey, part.problem, fits[-1])
+                fits.append(
+                    fit_by_paths(survey, part.problem, step)
+                    if kind == "path"
+                    else _estimate(part.problem, step)
+                )
             break
         except InvalidCovarianceError:
             if order == len(kinds) - 1:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..distance.metric import Euclidean, Metric
 from ..errors import InputError, InvalidCovarianceError
+from ..estimators.estimate import estimate
 from ..progress import SILENT, Progress
 from ..stats.covariance import Covariance
 from ..stats.parameters import Values
@@ -63,6 +64,16 @@ def metric_of(survey: Survey, kind: str, covariance: str, progress: Progress = S
 def _on_a_line(xy: Floats) -> bool:
     spread = np.linalg.svd(xy - xy.mean(axis=0), compute_uv=False)
     return bool(spread[-1] <= 1e-6 * spread[0])
+
+
+def fit_by_paths(survey: Survey, problem: Problem, progress: Progress) -> Fit:
+    """Fit with raw path distance, which is to blame if the covariance is invalid."""
+    try:
+        fit = estimate(problem, progress)
+    except InvalidCovarianceError:
+        raise _invalid(problem.covariance, "the sites' covariance matrix is not positive definite") from None
+    check_paths(survey, problem, fit)
+    return fit
 
 
 def check_paths(survey: Survey, problem: Problem, fit: Fit) -> None:
