@@ -11,6 +11,7 @@ from ..arrays import Bools, Floats
 from ..catalog import METHODS
 from ..errors import FitError, listing
 from ..notices import Notice
+from ..numerals import number
 from ..progress import SILENT, Progress
 from ..stats.problem import Fit, Problem
 from .sandwich import allowing_for_blocks
@@ -140,7 +141,7 @@ def _trouble(fit: Fit) -> list[Notice]:
     for name, side in fit.bounds.items():
         if name in flat:
             continue
-        where = f"The estimate of {name}, {fit.parameters[name]:.4g}, sits on its {side} bound. "
+        where = f"The estimate of {name}, {number(fit.parameters[name], 4)}, sits on its {side} bound. "
         if name.startswith("range") and side == "upper":
             where += (
                 "The correlation does not die out within the sampled area: a trend may be missing from the "

@@ -7,6 +7,7 @@ from scipy import special
 
 from ..arrays import Bools, Floats, Ints
 from ..notices import Notice
+from ..numerals import number
 from ..prediction.predictive import Predictive, joined
 from ..prediction.scores import covered
 from ..stats.parameters import Values
@@ -56,7 +57,8 @@ def calibration_warnings(model: FittedModel, mean: Floats, y: Floats, hits: Bool
             times = f"{ratio:,.1f} times too high" if ratio > 1 else f"only {ratio:.0%} of what was found"
             message = (
                 "The model is poorly calibrated. Predicting each site from the others, its means are "
-                f"{times}: about {mean.mean():.3g} on average, against {y.mean():.3g} observed. {advice}"
+                f"{times}: about {number(mean.mean())} on average, against {number(y.mean())} observed. "
+                f"{advice}"
             )
             notices.append(Notice("calibration-mean", message, warning=True))
     if hits.mean() < _WORST_COVERAGE and special.bdtr(hits.sum(), len(hits), 0.95) < 0.01:

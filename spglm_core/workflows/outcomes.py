@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Floats
 from ..errors import listing
 from ..notices import Notice
+from ..numerals import length
 from ..options.mapping import OutputOptions, ThresholdOptions
 from ..prediction.predictive import Predictive
 from .covariates import Located
@@ -115,11 +116,7 @@ def outcome_notices(model: FittedModel, tally: Counter[tuple[str, str]], noun: s
         )
         found.append(Notice("mean-clipped", message, warning=clipped > 0.1 * total))
     if far := tally["far", ""]:
-        reach = (
-            f"{model.reach:,.0f} m"
-            if model.survey.sites.plane.wkt and model.reach >= 10
-            else f"{model.reach:.3g}"
-        )
+        reach = length(model.reach, bool(model.survey.sites.plane.wkt))
         message = (
             f"{far:,} of {total:,} {noun} ({far / total:.1%}) are more than {reach} from any site. No "
             "sample speaks for them, and they show little more than the trend; see the extrapolation band "

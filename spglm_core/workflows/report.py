@@ -18,6 +18,7 @@ from .. import limits
 from ..errors import FitError, InputError, OutputError, listing
 from ..gis.atomic import atomic_output, check_output
 from ..notices import Notice
+from ..numerals import number
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, GridOptions, ThresholdOptions
 from ..options.planning import ReportOptions, ZoneOptions
@@ -245,7 +246,7 @@ def report(
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
-        environment.filters["number"] = wording.number
+        environment.filters["number"] = number
         html = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
             title=own.title or f"Assessment of {response_name(model.formula, model.options)}",
             note=own.note,

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from ..gis.vectors import geo_frame
+from ..numerals import length
 from ..stats.hypotheses import column_df
 from ..stats.problem import Fit
 from .fitted import FittedModel
@@ -165,11 +166,8 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
         "Covariance": covariance.model,
     }
     if (reach := covariance.practical_range(fit.parameters)) is not None:
-        facts["Covariance"] += (
-            f", practical range {reach:,.0f} m"
-            if plane.wkt and reach >= 10
-            else f", practical range {reach:.4g}"
-        )
+        facts["Covariance"] += f", practical range {length(reach, bool(plane.wkt))}"
+        facts["Covariance"] += f" in the {part.name} part" if len(model.parts) > 1 else ""
         facts["Distance"] = f"{distance.name} ({distance.reason})"
     if figures := distance.distortion:
         facts["Embedding"] = (

@@ -1,15 +1,13 @@
-"""Results in plain words, and numbers as people read them."""
+"""Results in plain words."""
 
 from __future__ import annotations
 
-import math
-import numbers
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..numerals import number
 from ..options.mapping import ThresholdOptions
 from . import summary
 from .fitted import FittedModel
@@ -25,20 +23,6 @@ def short(text: object, width: int = 40) -> str:
     """A user's text on one line, cut to fit a picture."""
     line = " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)).split())
     return line if len(line) <= width else line[: width - 1] + "…"
-
-
-def number(value: Any, digits: int = 3) -> str:
-    """A number to a few significant digits, written out in full unless it is extreme. Text stays as it is."""
-    if value is None or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, (bool, np.bool_)) or not isinstance(value, numbers.Real):
-        return str(value)
-    if isinstance(value, numbers.Integral):
-        return f"{value:,}"
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else str(value)
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
 
 
 def with_limits(row: pd.Series, name: str, lower: str, upper: str) -> str:

@@ -12,7 +12,7 @@ from support import spglm
 
 import spglm_core as sg
 from spglm_core.gis.rasters import raster_info, read_band
-from spglm_core.workflows.wording import number
+from spglm_core.numerals import number
 
 OWN_TAGS = (
     "html head meta title style body h1 h2 h3 p div strong ul li code dl dt dd figure img figcaption table "
