@@ -20,6 +20,7 @@ from ..options.mapping import CovariateOptions
 from ..options.reading import setting
 from ..stats.places import Targets
 from .fitted import FittedModel
+from .parts import POSITIVE
 from .responses import trials_in
 
 
@@ -70,6 +71,24 @@ def optional_columns(model: FittedModel) -> tuple[str, ...]:
     return tuple(name for name in dict.fromkeys(names) if name not in term_columns(model))
 
 
+def _above_non_zero_sites(model: FittedModel, frame: pd.DataFrame, targets: Targets) -> Bools:
+    """Where a hurdle's amount is carried upward, beyond the covariates of the sites that it was fitted to.
+
+    Carried downward it does little harm: it lies between the zeros found there and the least amounts.
+    """
+    part, coefficients = model.parts[-1], model.fits[-1].coefficients
+    outside = np.zeros(len(frame), dtype=bool)
+    used = {name for variable in part.design.formula.variables for name in variable.columns}
+    for name in used - label_columns(model):
+        outside |= _outside(frame[name], model.survey.sites.table[name].to_numpy(dtype=float)[part.rows])
+    return outside & (targets.design @ coefficients > np.max(part.problem.design @ coefficients))
+
+
+def _outside(column: pd.Series, sampled: Floats) -> Bools:
+    values, margin = column.to_numpy(dtype=float), 1e-6 * np.ptp(sampled)
+    return (values < sampled.min() - margin) | (values > sampled.max() + margin)
+
+
 @dataclass(frozen=True, eq=False)
 class Located:
     """The covariates at some points.
@@ -80,7 +99,7 @@ class Located:
         The points at which the model can be evaluated. ``targets`` (one for each part) and ``beyond`` hold
         only those.
     beyond
-        Where a covariate lies outside the range that the sites have.
+        Where a covariate lies outside the range that the sites have, or that a hurdle's non-zero sites have.
     tally
         Counts of what was missing, filled or undefined, which `CovariateSource.notices` puts into words.
     """
@@ -212,10 +231,12 @@ class CovariateSource:
         targets = [part.targets(frame, xy, trials, strict=table is not None) for part in model.parts]
         defined = np.all([self._defined(one, order) for order, one in enumerate(targets)], axis=0)
         beyond = np.zeros(len(frame), dtype=bool)
-        for name, (least, most) in self._ranges.items():
-            values, margin = frame[name].to_numpy(dtype=float), 1e-6 * (most - least)
-            outside = ((values < least - margin) | (values > most + margin)) & defined
+        for name, limits in self._ranges.items():
+            outside = _outside(frame[name], np.array(limits, dtype=float)) & defined
             tally["beyond", name], beyond = int(outside.sum()), beyond | outside
+        if model.parts[-1].name == POSITIVE:
+            rising = _above_non_zero_sites(model, frame, targets[-1]) & defined & ~beyond
+            tally["amount", ""], beyond = int(rising.sum()), beyond | rising
         groups = model.parts[0].design.formula.groups
         for group, codes in zip(groups, () if targets[0].groups is None else targets[0].groups.T):
             if all(name in frame for name in group):
@@ -275,4 +296,11 @@ class CovariateSource:
                     "band or column."
                 )
                 found.append(Notice("covariate-extrapolated", message, warning=count > 0.1 * total))
+            elif count and kind == "amount":
+                message = (
+                    f"At {share}, the covariates lie beyond those of every site with a value above zero, and "
+                    "the trend of the amount is higher than at any of them. The mean may be far too high "
+                    "there; see the extrapolation band or column."
+                )
+                found.append(Notice("amount-extrapolated", message, warning=count > 0.1 * total))
         return found

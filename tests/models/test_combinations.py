@@ -82,6 +82,19 @@ def test_a_hurdle_is_not_mapped_per_unit_of_its_offset():
     assert means[0] == pytest.approx(means[1], 1e-5)
 
 
+def test_a_hurdle_flags_an_amount_that_rises_beyond_its_non_zero_sites():
+    depth = np.arange(1.0, 41)
+    noise = np.random.default_rng(0).gamma(20, 1 / 20, 40)
+    sites = SITES.assign(depth=depth, mass=np.exp(depth / 4) * noise * ((depth > 10) & (depth <= 20)))
+    model = sg.fit("mass ~ depth", sites, family="hurdle_gamma", **PLAIN)
+    found = model.predict(sites[["x", "y", "depth"]])
+    # Only zeros were found deeper than 20, yet the model expects more there than any sample held.
+    assert found["mean"].iloc[-1] > sites["mass"].max()
+    assert list(found["extrapolation"] % 2 == 1) == list(depth > 20)
+    told = {notice.code: notice for notice in found.attrs["notices"]}
+    assert told["amount-extrapolated"].warning and "20 of 40" in told["amount-extrapolated"].message
+
+
 def test_test_sites_are_read_as_the_fitted_ones_were():
     sites = SITES.assign(share=SITES["successes"] / SITES["trials"])
     model = sg.fit("share ~ depth", sites, trials="trials", missing=["-1"], **PLAIN)
