@@ -21,10 +21,11 @@ def main(names):
     for name in names or cases:
         if name in real and not (measuring.SHARED / "data").is_dir():
             print(f"\n{name}: skipped, as the real data are not in {measuring.SHARED}")
-        elif name.startswith("water_"):
-            measuring.run(water.run, name.removeprefix("water_"))
+            continue
+        print(f"\n{name}: {cases[name].__doc__}", flush=True)
+        if name.startswith("water_"):
+            print(f"peak memory {measuring.run(cases[name]).megabytes:.0f} MB")
         else:
-            print(f"\n{name}: {cases[name].__doc__}", flush=True)
             cases[name]()
     return f"\n{len(measuring.FAILURES)} checks failed." if measuring.FAILURES else 0
 

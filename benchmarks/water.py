@@ -1,18 +1,5 @@
-"""Water distance beside its peers, and at scale.
+"""Water distance beside scikit-image and scikit-fmm, and at scale."""
 
-    python benchmarks/water.py [matrix] [surface] [embedding] [basin] [detailed]
-
-Each case runs in a process of its own, and prints processor time and peak memory. The real data are read from
-SPGLM_SHARED. The peers are scikit-image and scikit-fmm.
-"""
-
-import os
-
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -30,7 +17,8 @@ from spglm_core.distance.outline import divide
 from spglm_core.gis.grid import Grid
 from spglm_core.gis.plane import LOCAL
 
-SHARED = Path(os.environ.get("SPGLM_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+from .measuring import SHARED
+
 SHORES = SHARED / "data/great-lakes-shoreline/detailed"
 SITES = SHARED / "data/great-lakes-reference-benthos/huron.csv"
 
@@ -170,18 +158,3 @@ def detailed():
 
 
 CASES = {case.__name__: case for case in (matrix, surface, embedding, basin, detailed)}
-
-
-def run(name):
-    print(f"\n{name}: {CASES[name].__doc__}")
-    CASES[name]()
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // unit} MB", flush=True)
-
-
-if __name__ == "__main__":
-    for chosen in sys.argv[1:] or CASES:
-        if chosen not in CASES:
-            sys.exit(f"There is no case '{chosen}'. The cases are: {', '.join(CASES)}.")
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            pool.apply(run, [chosen])
