@@ -11,7 +11,7 @@ from shapely.geometry import box
 
 import spglm_core as sg
 from spglm_core.distance.lake import Lake
-from spglm_core.gis.rasters import read_band
+from spglm_core.gis.rasters.sampling import read_band
 from tests.many_sites import SIDE, survey
 
 from .measuring import SHARED, check, peer, run, run_r, show, timed

@@ -14,8 +14,8 @@ from shapely.geometry import Polygon
 import spglm_core as sg
 from spglm_core.distance.lake import Lake
 from spglm_core.distance.outline import divide
-from spglm_core.gis.grid import Grid
-from spglm_core.gis.plane import LOCAL
+from spglm_core.gis.coordinates.plane import LOCAL
+from spglm_core.gis.rasters.grid import Grid
 
 from .measuring import SHARED
 

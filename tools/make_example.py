@@ -22,8 +22,8 @@ from scipy import ndimage
 from shapely.geometry import Point, Polygon, box, mapping
 
 from spglm_core.distance.lake import Lake
-from spglm_core.gis.plane import Plane
-from spglm_core.gis.rasters import RasterSampler
+from spglm_core.gis.coordinates.plane import Plane
+from spglm_core.gis.rasters.sampling import RasterSampler
 
 OUT = Path(__file__).resolve().parents[1] / "spglm_core" / "example_data"
 SEED = 1999

@@ -14,7 +14,7 @@ from typing import Any
 from shapely.geometry import box
 
 import spglm_core as sg
-from spglm_core.workflows.model_file import FORMAT_VERSION
+from spglm_core.model.model_file import FORMAT_VERSION
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 LAKE = box(499_000, 4_999_000, 511_000, 5_011_000).difference(box(504_990, 4_999_000, 505_010, 5_008_000))

@@ -16,7 +16,7 @@ from qgis.core import (
 
 from .. import compat, worker
 from ..core import icon, sg
-from ..layers import results
+from ..qgis_layers import results
 from ..text import reworded, tr
 from . import parameters
 from .call import Call

@@ -9,8 +9,8 @@ from typing import Any
 from .. import pages
 from ..core import sg
 from ..formulas import formula_of
-from ..layers.reading import loaded
-from ..layers.results import Look
+from ..qgis_layers.reading import loaded
+from ..qgis_layers.results import Look
 from ..text import tr
 from ..worker import Failure, Report, share
 from .evaluation import paired

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ..core import sg
-from ..layers import vector_styles
-from ..layers.results import Look
+from ..qgis_layers import vector_styles
+from ..qgis_layers.results import Look
 from ..text import tr
 from ..worker import Failure
 from . import parameters

@@ -18,7 +18,7 @@ from qgis.core import (
 )
 
 from .. import compat, values
-from ..layers import reading
+from ..qgis_layers import reading
 from ..text import label, tr
 from ..worker import Failure
 

@@ -8,8 +8,8 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..core import sg
 from ..formulas import response_of
-from ..layers import vector_styles
-from ..layers.results import Look
+from ..qgis_layers import vector_styles
+from ..qgis_layers.results import Look
 from ..text import tr
 from . import parameters
 from .base import Algorithm

@@ -9,8 +9,8 @@ from qgis.core import QgsProcessingParameterFeatureSource, QgsProcessingParamete
 
 from .. import compat
 from ..formulas import response_of
-from ..layers import vector_styles
-from ..layers.results import Look
+from ..qgis_layers import vector_styles
+from ..qgis_layers.results import Look
 from ..text import tr
 from . import parameters
 from .base import Algorithm

@@ -24,7 +24,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from .. import compat, values
-from ..layers import reading
+from ..qgis_layers import reading
 from ..text import as_html, label, tr
 from ..worker import Failure
 from .tasks import Pending

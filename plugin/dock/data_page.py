@@ -8,8 +8,8 @@ from qgis.PyQt.QtCore import pyqtSignal
 
 from .. import compat
 from ..core import sg
-from ..layers import reading
-from ..layers.results import RESULT
+from ..qgis_layers import reading
+from ..qgis_layers.results import RESULT
 from ..text import as_html, tr
 from . import controls, jobs
 from .page import Page, paragraph

@@ -23,7 +23,7 @@ from qgis.PyQt.QtWidgets import (
 
 from .. import libraries
 from ..core import icon, sg
-from ..layers.results import RESULT
+from ..qgis_layers.results import RESULT
 from ..text import as_html, tr
 from . import controls
 from .check_page import CheckPage

@@ -9,7 +9,7 @@ from qgis.core import QgsFillSymbol, QgsProject, QgsRasterLayer, QgsSingleSymbol
 
 from ..core import sg
 from ..formulas import response_of
-from ..layers import reading, vector_styles
+from ..qgis_layers import reading, vector_styles
 from ..text import tr
 
 

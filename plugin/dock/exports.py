@@ -11,7 +11,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QMenu, QWidget
 
 from ..formulas import response_of
-from ..layers import reading
+from ..qgis_layers import reading
 from ..text import tr
 from ..worker import Failure
 from . import controls, jobs

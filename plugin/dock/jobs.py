@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import pages
 from ..core import sg
-from ..layers.reading import Snapshot, loaded
+from ..qgis_layers.reading import Snapshot, loaded
 from ..text import tr
 from ..worker import Failure, Report
 from .tasks import Values

@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QHBoxLayout
 
 from ..core import sg
 from ..formulas import response_of
-from ..layers import results, vector_styles
+from ..qgis_layers import results, vector_styles
 from ..text import as_html, option_label, reworded, tr
 from . import controls, jobs
 from .page import Page, figure, paragraph

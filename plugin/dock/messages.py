@@ -10,7 +10,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsGeometry, Qgs
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QTextBrowser
 
-from ..layers import classes, vector_styles
+from ..qgis_layers import classes, vector_styles
 from ..text import reworded, tr
 from .jobs import Findings
 

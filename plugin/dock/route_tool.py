@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from .. import compat
-from ..layers import classes, reading
+from ..qgis_layers import classes, reading
 from ..text import tr
 from ..worker import Failure
 from . import jobs

@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from .. import compat
-from ..layers.results import RESULT
+from ..qgis_layers.results import RESULT
 from ..text import as_html, tr
 from .controls import Layer, Line
 

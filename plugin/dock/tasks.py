@@ -11,7 +11,7 @@ from qgis.core import QgsApplication, QgsFeatureRequest, QgsTask, QgsVectorLayer
 from qgis.PyQt.QtCore import pyqtSignal
 
 from .. import worker
-from ..layers import reading
+from ..qgis_layers import reading
 from ..text import tr
 
 Values = Mapping[str, Any]

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from ..notices import Notice
-from ..progress import ProgressCallback
+from ..runtime.progress import ProgressCallback
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import click
 
 from ..errors import InputError
 from ..notices import Notice
-from ..progress import ProgressCallback
+from ..runtime.progress import ProgressCallback
 from .console import print_json, print_notices
 
 part_flag = click.option("--part", metavar="NAME", help="The part of a hurdle model: presence or positive.")
@@ -21,7 +21,7 @@ plot_flag = click.option("--plot", metavar="FILE", help="Write the plot: .png, .
 
 def open_model(path: str, part: str | None = None, progress: ProgressCallback | None = None) -> Any:
     """Load a model, or one part of it."""
-    from ..workflows.model import load
+    from ..api.model import load
 
     model = load(path, progress=progress)
     return model if part is None else model.part(part)
@@ -40,28 +40,28 @@ class Outputs:
         if self.table and self.plot and os.path.realpath(self.table) == os.path.realpath(self.plot):
             raise InputError("--out and --plot need different files.")
         if self.table:
-            from ..gis.table_output import check_table_output
+            from ..gis.tables.table_output import check_table_output
 
             check_table_output(self.table, self.overwrite, self.inputs)
         if self.plot:
-            from ..workflows.inference_plots import check_plot_output
+            from ..figures.saving import check_plot_output
 
             check_plot_output(self.plot, self.overwrite, self.inputs)
 
     def write(self, table: Any, draw: Callable[[], Any] | None = None) -> None:
         if self.plot and draw is not None:
-            from ..workflows.inference_plots import save_plot
+            from ..figures.saving import save_plot
 
             save_plot(draw(), self.plot, self.overwrite)
         if self.table:
-            from ..gis.table_output import write_table
+            from ..gis.tables.table_output import write_table
 
             print_notices(write_table(flat(table), self.table, overwrite=self.overwrite))
 
 
 def model_outputs(model: Any, table: str | None, plot: str | None, overwrite: bool) -> Outputs:
     """Return outputs that may replace neither a model's file nor its inputs."""
-    from ..workflows.fitted import state_of
+    from ..model.state import state_of
 
     return Outputs(table, plot, overwrite, state_of(model).paths)
 

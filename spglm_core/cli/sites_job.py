@@ -23,9 +23,9 @@ def sites_command(job: str, help: str) -> click.Command:
     @flags_of(*groups_of(job))
     @overwrite_flag
     def command(model_file: str, sites: str, out: str, overwrite: bool, **options: Any) -> None:
-        from ..gis.table_output import check_table_output, write_table
-        from ..workflows.fitted import state_of
-        from ..workflows.model import load
+        from ..api.model import load
+        from ..gis.tables.table_output import check_table_output, write_table
+        from ..model.state import state_of
 
         with progress_bar() as progress:
             model = load(model_file, progress=progress)

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
+from .lake import Lake
 from .metric import Metric
 from .water_metrics import as_keys
-
-if TYPE_CHECKING:
-    from .lake import Lake
 
 
 def _some(xy: Floats, most: int) -> Ints:

@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats, Ints
-from ..progress import Progress
+from ..runtime.progress import Progress
 from .fields import Fields
 from .graph import ShoreGraph
 from .mesh import NEXT, Mesh

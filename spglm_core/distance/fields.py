@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..progress import SILENT, Progress
+from ..runtime.progress import SILENT, Progress
 from .graph import ShoreGraph
 from .ragged import batches, members, offsets_of, run_starts
 from .sight import Views, look_around, within

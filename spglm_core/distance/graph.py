@@ -14,7 +14,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats, Ints
-from ..progress import SILENT, Progress
+from ..runtime.progress import SILENT, Progress
 from .mesh import NEXT, PREVIOUS, Mesh
 from .sight import Beams, Sight, bearing, look, wrapped
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, LimitError
-from ..progress import SILENT, Progress
-from . import checks, lake_state
+from ..runtime.progress import SILENT, Progress
+from . import lake_state
 from .embedding import DIMENSION, Embedding, embed
 from .fields import Fields
 from .graph import ShoreGraph
@@ -212,14 +212,6 @@ class Lake:
         water = self.water_of(xy)
         position = self.embedded(xy, water, max_dimension)
         return position if self.waters == 1 else np.column_stack([position, water * WATERS_APART])
-
-    def probes(self, sites_xy: Floats) -> Floats:
-        """Return a few thousand points in the water, all over it and close to the sites."""
-        return checks.probes(self, sites_xy)
-
-    def distortion(self, metric: Metric, practical_range: float | None = None) -> dict[str, float]:
-        """Compare an embedded metric with the true paths: see `checks.distortion`."""
-        return checks.distortion(self, metric, practical_range)
 
     def state(self) -> dict[str, Any]:
         """Return plain values and arrays from which `from_state` rebuilds the lake and its embeddings."""

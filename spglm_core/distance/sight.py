@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import LimitError
-from ..progress import SILENT, Progress
+from ..runtime.progress import SILENT, Progress
 from .mesh import NEXT, PREVIOUS, Mesh
 from .ragged import offsets_of, run_starts
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
-from ..progress import Progress
+from ..runtime.progress import Progress
 from .outline import Outline
 from .ragged import run_starts, spans
 

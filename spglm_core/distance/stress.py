@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
-from ..progress import Progress
+from ..runtime.progress import Progress
 
 _LANDMARK_STEPS = 150
 _NODE_STEPS = 40

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,11 +14,26 @@ from ..arrays import Floats, Ints
 from .fields import Fields
 from .shortlist import distances_at
 
-if TYPE_CHECKING:
-    from .lake import Lake
-
 WATERS_APART = 1e15
 """The step between separate waters along an axis of their own, where it costs the other axes no precision."""
+
+
+class Water(Protocol):
+    """What a metric asks of the `Lake` that made it."""
+
+    middle: Floats
+
+    @property
+    def cell_size(self) -> float: ...
+
+    @property
+    def waters(self) -> int: ...
+
+    def water_of(self, xy: Floats) -> Ints: ...
+
+    def embedded(self, xy: Floats, water: Ints, max_dimension: int | None) -> Floats: ...
+
+    def coordinates(self, xy: Floats, max_dimension: int | None) -> Floats: ...
 
 
 def as_keys(xy: Floats) -> Floats:
@@ -34,7 +49,7 @@ class PathMetric:
     `column` says which of them each site has.
     """
 
-    lake: Lake
+    lake: Water
     fields: Fields
     positions: Floats
     column: Ints
@@ -76,7 +91,7 @@ class PathMetric:
 class EmbeddedMetric:
     """Straight-line distance in the lake's embedding. `water` and `position` are those of the sites."""
 
-    lake: Lake
+    lake: Water
     sites: Floats
     water: Ints
     position: Floats

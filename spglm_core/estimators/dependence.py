@@ -10,11 +10,11 @@ from scipy import optimize
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
-from ..checkpoints import checkpoint
 from ..errors import FitError, InputError
+from ..runtime.checkpoints import checkpoint
+from ..stats.covariance.places import OTHER_WATER, Places, Separations
 from ..stats.pairs import Pairs, pairs_in_plane, pairs_of_matrix
 from ..stats.parameters import ParameterSpace, Values
-from ..stats.places import OTHER_WATER, Places, Separations
 from ..stats.problem import Problem
 from ..stats.variogram import PairBins
 from ..stats.variogram_fit import VariogramPoints, fit_variogram

@@ -12,7 +12,7 @@ from ..catalog import METHODS
 from ..errors import FitError, listing
 from ..notices import Notice
 from ..numerals import number
-from ..progress import SILENT, Progress
+from ..runtime.progress import SILENT, Progress
 from ..stats.problem import Fit, Problem
 from .sandwich import allowing_for_blocks
 from .scoring import glm

@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from ..arrays import Floats
-from ..stats.blocked import BlockedCovariance
+from ..stats.covariance.block_approximation import BlockedCovariance
+from ..stats.covariance.factor import Factor, Precision, Slope, factorise, invert_information
 from ..stats.parameters import Parameter, Values
-from ..stats.precision import Factor, Precision, Slope, factorise, invert_information
 from ..stats.problem import Problem
 
 

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..checkpoints import checkpoint
 from ..errors import FitError
-from ..stats.blocked import BlockedCovariance
-from ..stats.families import Family
+from ..runtime.checkpoints import checkpoint
+from ..stats.covariance.block_approximation import BlockedCovariance
+from ..stats.families.standard import Family
 from ..stats.parameters import Parameter, Values
 from ..stats.problem import Problem
 from .gaussian import Evaluation, Projection

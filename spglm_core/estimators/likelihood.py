@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import FitError
-from ..progress import Progress
+from ..runtime.progress import Progress
+from ..stats.covariance.partition import split
 from ..stats.parameters import Parameter, ParameterSpace, Values
-from ..stats.partition import split
 from ..stats.problem import Fit, Problem
 from .gaussian import Evaluation, GaussianLikelihood
 from .laplace import LaplaceLikelihood, coefficient_key

@@ -14,10 +14,10 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import FitError, InputError
 from ..notices import Notice
-from ..progress import Progress
-from ..stats.families import Family
+from ..runtime.progress import Progress
+from ..stats.covariance.factor import factorise
+from ..stats.families.standard import Family
 from ..stats.parameters import Parameter, ParameterSpace, Values
-from ..stats.precision import factorise
 from ..stats.problem import Fit, Problem
 from .gaussian import Evaluation, GaussianLikelihood
 from .likelihood import parameter_space, reml

@@ -15,9 +15,9 @@ from scipy import optimize
 from ..arrays import Floats
 from ..errors import FitError, InputError, InvalidCovarianceError
 from ..notices import Notice
-from ..progress import Progress
+from ..runtime.progress import Progress
+from ..stats.covariance.factor import factorise
 from ..stats.parameters import Values
-from ..stats.precision import factorise
 from ..stats.problem import Fit, Problem
 from .dependence import Dependence
 from .sandwich import allowing_for_blocks, covariance_of_sums

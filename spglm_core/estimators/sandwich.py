@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..arrays import Floats
-from ..stats.blocked import BlockedCovariance
+from ..stats.covariance.block_approximation import BlockedCovariance
 from ..stats.problem import Fit, Problem
 from .gaussian import Projection
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import FitError
-from ..progress import SILENT, Progress
-from ..stats.families import Family
-from ..stats.precision import DiagonalPrecision, Factor, invert_information
+from ..runtime.progress import SILENT, Progress
+from ..stats.covariance.factor import DiagonalPrecision, Factor, invert_information
+from ..stats.families.standard import Family
 from ..stats.problem import Problem
 
 Weighting = Callable[[Floats], tuple[Floats, Factor]]

@@ -11,7 +11,7 @@ from scipy import optimize
 
 from ..arrays import Floats
 from ..errors import FitError
-from ..progress import Progress
+from ..runtime.progress import Progress
 from ..stats.parameters import Parameter, ParameterSpace, Values
 from ..stats.problem import Problem
 from .gaussian import Evaluation

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..options.reading import METRES_PER_UNIT, setting
-from .crs import as_wkt, could_be_degrees, facts, transform, wgs84
+from .coordinates.crs import as_wkt, could_be_degrees, facts, transform, wgs84
 from .sites import Sites
 
 _UNITS = {"km": "kilometres", "ft": "feet", "m": "metres"}

@@ -14,14 +14,14 @@ from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..notices import Notice
 from ..options.reading import ReadOptions, setting
-from .columns import ColumnReader
-from .crs import facts
-from .paths import capitalised
-from .plane import LOCAL, UNSTATED, Plane, choose_plane, source_crs
-from .positions import Positions, find_positions, no_positions
-from .sources import open_table, source_fingerprint
-from .stations import join_positions
-from .table import Table, folded, rows_text
+from .coordinates.crs import facts
+from .coordinates.plane import LOCAL, UNSTATED, Plane, choose_plane, source_crs
+from .files.paths import capitalised
+from .tables.columns import ColumnReader
+from .tables.positions import Positions, find_positions, no_positions
+from .tables.sources import open_table, source_fingerprint
+from .tables.stations import join_positions
+from .tables.table import Table, folded, rows_text
 
 
 @dataclass(frozen=True)

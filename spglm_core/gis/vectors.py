@@ -25,13 +25,13 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..notices import Notice
 from ..options.reading import ReadOptions, setting
-from .columns import ColumnReader
-from .crs import facts
-from .layers import shape_series
-from .paths import capitalised
-from .plane import Plane, source_crs
-from .sources import open_table
-from .table import Table, rows_text
+from .coordinates.crs import facts
+from .coordinates.plane import Plane, source_crs
+from .files.paths import capitalised
+from .tables.columns import ColumnReader
+from .tables.sources import open_table
+from .tables.table import Table, rows_text
+from .tables.vector_files import shape_series
 
 _COLLECTIONS = {"MultiPoint": MultiPoint, "MultiLineString": MultiLineString, "MultiPolygon": MultiPolygon}
 

@@ -14,11 +14,11 @@ from ..errors import InputError
 from ..notices import Notice
 from ..options.reading import setting
 from ..options.water import WaterOptions
-from .crs import wgs84
-from .layers import shape_series
-from .plane import Plane
+from .coordinates.crs import wgs84
+from .coordinates.plane import Plane
 from .sites import Sites
-from .sources import is_raster
+from .tables.sources import is_raster
+from .tables.vector_files import shape_series
 from .vectors import read_geometries
 
 _ON_EDGE = 5e-5  # of the land's size: how near its bounds a vertex must be to count as clipped
@@ -136,7 +136,7 @@ class _Reader:
     def _raster_outlines(self, path: Any) -> Any:
         import geopandas
 
-        from .rasters import polygons_of, read_band
+        from .rasters.sampling import polygons_of, read_band
 
         values, grid = read_band(path)
         name, rule = f"'{Path(path).name}'", self.options.water_values

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError, listing
-from .paths import local_file
+from .files.paths import local_file
 from .sites import Sites
 
 

@@ -12,13 +12,13 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..distance.metric import Metric
 from ..errors import InvalidCovarianceError
+from ..stats.covariance.factor import Precision
+from ..stats.covariance.places import Separations, Targets
 from ..stats.median_polish import MedianPolish
-from ..stats.places import Separations, Targets
-from ..stats.precision import Precision
 from ..stats.problem import Fit, Problem
-from .kriging import Kriged, Kriging, without_round_off
-from .matched import Matched
-from .predictive import Normal, Predictive
+from .distributions.moment_matched import Matched
+from .distributions.predictive import Normal, Predictive
+from .kriging import Kriged, KrigingSystem, without_round_off
 
 _CHUNK_PAIRS = 500_000
 
@@ -100,8 +100,8 @@ class ClassicalPredictor:
         return self._problem.covariance.between(pairs, self._fit.parameters)
 
     @cached_property
-    def _global(self) -> Kriging:
-        return Kriging(self._problem, self._fit, self._problem.design)
+    def _global(self) -> KrigingSystem:
+        return KrigingSystem(self._problem, self._fit, self._problem.design)
 
     @cached_property
     def _system(self) -> tuple[Precision, Floats]:

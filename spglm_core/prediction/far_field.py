@@ -13,9 +13,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Floats, Ints
-from ..stats.covariance import Covariance
+from ..stats.covariance.places import Places, Targets
+from ..stats.covariance.structure import Covariance
 from ..stats.parameters import Values
-from ..stats.places import Places, Targets
 
 TILE_TARGETS = 2048
 _DEGREE = 8

@@ -19,13 +19,13 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
-from ..checkpoints import checkpoint
 from ..errors import InvalidCovarianceError
-from ..stats.covariance import Covariance
+from ..runtime.checkpoints import checkpoint
+from ..stats.covariance.factor import DiagonalPrecision, Precision, invert_information
+from ..stats.covariance.partition import split
+from ..stats.covariance.places import Places, Targets
+from ..stats.covariance.structure import Covariance
 from ..stats.parameters import Values
-from ..stats.partition import split
-from ..stats.places import Places, Targets
-from ..stats.precision import DiagonalPrecision, Precision, invert_information
 from ..stats.problem import Fit, Problem
 from . import far_field
 
@@ -128,7 +128,7 @@ def with_coefficient_error(fit: Fit, field: Floats, variance: Floats, nearest: F
     return Kriged(field, variance + np.einsum("ij,ij->i", gap @ fit.estimate_covariance, gap), nearest, gap)
 
 
-class Kriging:
+class KrigingSystem:
     """The kriging system of a fit, factorised once. ``design`` is the derivative of the working response."""
 
     def __init__(self, problem: Problem, fit: Fit, design: Floats) -> None:

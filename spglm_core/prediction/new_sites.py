@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..progress import SILENT, Progress
+from ..runtime.progress import SILENT, Progress
 
 
 def best_sites(

@@ -13,15 +13,15 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import ModelFileError
+from ..stats.covariance.factor import Precision
+from ..stats.covariance.places import Separations, Targets
 from ..stats.parameters import Values
-from ..stats.places import Separations, Targets
-from ..stats.precision import Precision
 from ..stats.problem import Fit, Problem
+from .distributions.latent import Latent
+from .distributions.predictive import Predictive
+from .distributions.skewed import Skewed, within_reach
 from .kriging import Kriged, without_round_off
-from .latent import Latent
-from .predictive import Predictive
 from .predictors import LatentPredictor
-from .skewed import Skewed, within_reach
 
 # A share of the variance that is added to the diagonal, so that repeated positions can be factorised.
 JITTER = 1e-8

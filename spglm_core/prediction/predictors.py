@@ -10,14 +10,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..catalog import PREDICTORS
-from ..stats.places import Targets
-from ..stats.precision import factorise
+from ..stats.covariance.factor import factorise
+from ..stats.covariance.places import Targets
 from ..stats.problem import Fit, Problem
-from .kriging import Kriged, Kriging
-from .latent import Latent
-from .matched import MOST_TRIALS, Matched, Scale
-from .patches import LocalKriging
-from .predictive import Normal, Predictive
+from .distributions.latent import Latent
+from .distributions.moment_matched import MOST_TRIALS, Matched, Scale
+from .distributions.predictive import Normal, Predictive
+from .kriging import Kriged, KrigingSystem
+from .local_kriging import LocalKriging
 
 
 class Predictor(Protocol):
@@ -37,8 +37,8 @@ def predictor_of(problem: Problem, fit: Fit) -> Predictor:
     return PREDICTORS[fit.kind].load()(problem, fit)
 
 
-def kriging_of(problem: Problem, fit: Fit, design: Floats) -> Kriging | LocalKriging:
-    return (LocalKriging if problem.approximated else Kriging)(problem, fit, design)
+def kriging_of(problem: Problem, fit: Fit, design: Floats) -> KrigingSystem | LocalKriging:
+    return (LocalKriging if problem.approximated else KrigingSystem)(problem, fit, design)
 
 
 def _ordinary(problem: Problem, fit: Fit, targets: Targets) -> Kriged:
@@ -60,7 +60,7 @@ class LatentPredictor:
         self.family = problem.family.given(fit.parameters)
 
     @cached_property
-    def kriging(self) -> Kriging | LocalKriging:
+    def kriging(self) -> KrigingSystem | LocalKriging:
         return kriging_of(self.problem, self.fit, self.problem.design)
 
     def predict(self, targets: Targets) -> Predictive:
@@ -115,7 +115,7 @@ class QuasiPredictor:
         return np.sqrt(self.family.variance_function(eta) / trials)
 
     @cached_property
-    def kriging(self) -> Kriging | LocalKriging:
+    def kriging(self) -> KrigingSystem | LocalKriging:
         problem = self.problem
         eta = problem.offset + problem.design @ self.fit.estimates
         slope = self.family.link.slope(eta) / self._deviation(eta, problem.trials)

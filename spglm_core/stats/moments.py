@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .covariance.factor import factorise
+from .covariance.places import Separations, Targets
 from .hypotheses import spans
-from .places import Separations, Targets
-from .precision import factorise
 from .problem import Fit, Problem
 
 _TERMS = 24

@@ -9,10 +9,10 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..notices import Notice
 from ..options.model import ModelOptions
-from .covariance import Covariance
-from .families import Family
+from .covariance.places import Places, Targets
+from .covariance.structure import Covariance
+from .families.standard import Family
 from .parameters import Values
-from .places import Places, Targets
 
 
 @dataclass(frozen=True, eq=False)

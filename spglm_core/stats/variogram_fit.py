@@ -9,9 +9,9 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Floats
-from .covariance import Covariance
+from .covariance.places import Separations
+from .covariance.structure import Covariance
 from .parameters import ParameterSpace, Values
-from .places import Separations
 
 
 @dataclass(frozen=True, eq=False)

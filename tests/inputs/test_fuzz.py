@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 
 import spglm_core as sg
-from spglm_core.gis.cells import parse_angle, parse_bound, parse_number
 from spglm_core.gis.sites import read_sites
+from spglm_core.gis.tables.cell_text import parse_angle, parse_bound, parse_number
 from spglm_core.options.reading import ReadOptions
 
 FACTOR = int(os.environ.get("SPGLM_FUZZ", "1"))

@@ -9,8 +9,8 @@ import pytest
 from shapely.geometry import MultiPoint, MultiPolygon, Point, Polygon, box
 
 from spglm_core.errors import InputError
-from spglm_core.gis.plane import LOCAL, UNSTATED, choose_plane
-from spglm_core.gis.rasters import raster_info
+from spglm_core.gis.coordinates.plane import LOCAL, UNSTATED, choose_plane
+from spglm_core.gis.rasters.sampling import raster_info
 from spglm_core.gis.sites import read_sites
 from spglm_core.gis.vectors import read_geometries
 from spglm_core.options.reading import ReadOptions

@@ -9,8 +9,8 @@ from support import ROOT
 
 from spglm_core import limits
 from spglm_core.errors import LimitError
-from spglm_core.gis.grid import Grid
-from spglm_core.gis.plane import LOCAL
+from spglm_core.gis.coordinates.plane import LOCAL
+from spglm_core.gis.rasters.grid import Grid
 from spglm_core.gis.vectors import read_geometries
 
 GREAT_LAKES = (0, 0, 1_300_000, 850_000)
@@ -61,7 +61,7 @@ library().create("large.tif", grid, 1, {"SPARSE_OK": "TRUE", "TILED": "YES"}).cl
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 200_000_000,) * 2)
 jobs = [(read_sites, name, ReadOptions()) for name in ("long.csv", "wide.csv", "large.csv", "packed.zip")]
-for job, *arguments in [*jobs, (read_band, "large.tif"), (Grid.like, "large.tif")]:
+for job, *arguments in [*jobs, (read_band, "large.tif"), (grid_of, "large.tif")]:
     try:
         job(*arguments)
     except LimitError as error:

@@ -12,11 +12,11 @@ import pytest
 
 from spglm_core import write_table
 from spglm_core.errors import Cancelled, OutputError
-from spglm_core.gis.atomic import atomic_output, check_output
-from spglm_core.gis.geotiff import write_geotiff
-from spglm_core.gis.grid import Grid
-from spglm_core.gis.plane import choose_plane
-from spglm_core.gis.rasters import read_band
+from spglm_core.gis.coordinates.plane import choose_plane
+from spglm_core.gis.files.atomic import atomic_output, check_output
+from spglm_core.gis.rasters.geotiff import write_geotiff
+from spglm_core.gis.rasters.grid import Grid
+from spglm_core.gis.rasters.sampling import read_band
 from spglm_core.gis.sites import read_sites
 from spglm_core.gis.vectors import geo_frame
 from spglm_core.options.reading import ReadOptions

@@ -7,12 +7,12 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from spglm_core.errors import InputError
-from spglm_core.gis.cells import parse_angle
-from spglm_core.gis.crs import as_wkt, transform
+from spglm_core.gis.coordinates.crs import as_wkt, transform
+from spglm_core.gis.coordinates.plane import Plane
+from spglm_core.gis.coordinates.warp import warp
 from spglm_core.gis.misplacement import likely_cause
-from spglm_core.gis.plane import Plane
 from spglm_core.gis.sites import read_sites
-from spglm_core.gis.warp import warp
+from spglm_core.gis.tables.cell_text import parse_angle
 from spglm_core.options.reading import ReadOptions
 
 NO_CODE = "+proj=lcc +lat_1=43 +lat_2=45 +lat_0=43 +lon_0=-82 +datum=NAD83"

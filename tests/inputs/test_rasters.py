@@ -13,15 +13,15 @@ from scipy.spatial.distance import cdist
 from support import shared
 
 from spglm_core.errors import Cancelled, InputError
-from spglm_core.gis.crs import as_wkt, same_crs
-from spglm_core.gis.geotiff import write_geotiff
-from spglm_core.gis.grid import Grid, Window
-from spglm_core.gis.plane import LOCAL, Plane, choose_plane
-from spglm_core.gis.raster_files import library
-from spglm_core.gis.rasters import RasterSampler, polygons_of, raster_info, read_band
+from spglm_core.gis.coordinates.crs import as_wkt, same_crs
+from spglm_core.gis.coordinates.plane import LOCAL, Plane, choose_plane
+from spglm_core.gis.rasters.geotiff import write_geotiff
+from spglm_core.gis.rasters.grid import Grid, Window
+from spglm_core.gis.rasters.raster_files import grid_of, library
+from spglm_core.gis.rasters.sampling import RasterSampler, polygons_of, raster_info, read_band
 from spglm_core.gis.sites import read_sites
 from spglm_core.options.reading import ReadOptions
-from spglm_core.progress import Progress
+from spglm_core.runtime.progress import Progress
 
 UTM = Plane(as_wkt(32617), "UTM")
 
@@ -53,7 +53,7 @@ def test_a_grid_covers_its_bounds_on_round_edges():
 def test_a_template_in_degrees(raster, each_library):
     path = raster(np.zeros((2, 2), "uint8"), (-81.01, 45.01), 0.01, "EPSG:4326")
     each_library()
-    grid = Grid.like(path)
+    grid = grid_of(path)
     expected = pyproj.Transformer.from_crs(4326, 32617, always_xy=True).transform(-81.005, 45.005)
     np.testing.assert_allclose(grid.centres(Window(0, 0, 1, 1), UTM)[0], expected, atol=1e-3)
     assert grid.cell_area == pytest.approx(788.47 * 1111.32, rel=1e-4)  # a hundredth of a degree at 45° N
@@ -225,7 +225,7 @@ def test_a_crs_that_geotiff_cannot_hold_is_kept_beside_it(tmp_path, each_library
     with write_geotiff(tmp_path / "a.tif", grid, ["mean"], cog=cog) as writer:
         writer.write(grid.windows()[0], np.ones((1, 4, 4)))
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.tif", "a.tif.aux.xml"]
-    assert same_crs(Grid.like(tmp_path / "a.tif").wkt, grid.wkt)
+    assert same_crs(grid_of(tmp_path / "a.tif").wkt, grid.wkt)
 
 
 @pytest.mark.parametrize("size", [1, 3])

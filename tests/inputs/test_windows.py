@@ -11,8 +11,8 @@ import pytest
 
 from spglm_core.cli.main import main
 from spglm_core.errors import OutputError
-from spglm_core.gis import atomic
-from spglm_core.gis.paths import fingerprint
+from spglm_core.gis.files import atomic
+from spglm_core.gis.files.paths import fingerprint
 
 
 def test_a_result_is_made_in_a_folder_with_ordinary_permissions(tmp_path):

@@ -9,9 +9,9 @@ from shapely.geometry import box
 from simulated import survey
 
 import spglm_core as sg
-from spglm_core.gis.geotiff import write_geotiff
-from spglm_core.gis.grid import Grid
-from spglm_core.gis.plane import Plane
+from spglm_core.gis.coordinates.plane import Plane
+from spglm_core.gis.rasters.geotiff import write_geotiff
+from spglm_core.gis.rasters.grid import Grid
 
 SITES = survey(40)
 UTM = {"crs": "EPSG:32617"}

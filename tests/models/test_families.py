@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 from scipy.spatial.distance import cdist
 
 from spglm_core.catalog import CORRELATIONS, FAMILIES, LINKS
-from spglm_core.stats.tweedie import tweedie_cdf, tweedie_constant, tweedie_kernel
+from spglm_core.stats.families.tweedie import tweedie_cdf, tweedie_constant, tweedie_kernel
 
 ETA = np.array([-1.3, 0.2, 1.7])
 TRIALS = np.full(3, 8.0)

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from spglm_core.catalog import FAMILIES, LINKS
-from spglm_core.prediction.hurdle import Hurdle
-from spglm_core.prediction.latent import Latent
-from spglm_core.prediction.matched import Matched
-from spglm_core.prediction.predictive import Normal
-from spglm_core.prediction.scores import crps
+from spglm_core.prediction.distributions.hurdle import Hurdle
+from spglm_core.prediction.distributions.latent import Latent
+from spglm_core.prediction.distributions.moment_matched import Matched
+from spglm_core.prediction.distributions.predictive import Normal
+from spglm_core.prediction.distributions.scoring_rules import crps
 
 DRAWS = 60_000
 ONES = np.ones(3)

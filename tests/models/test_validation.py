@@ -9,7 +9,7 @@ from simulated import RESPONSES, arguments, survey
 from support import spglm
 
 import spglm_core as sg
-from spglm_core.workflows import held_out
+from spglm_core.validation import held_out
 
 DATA = survey(40, 3)
 UTM = {"crs": "EPSG:32617"}

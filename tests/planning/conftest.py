@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 from shapely.geometry import box
 
 import spglm_core as sg
-from spglm_core.gis.geotiff import write_geotiff
-from spglm_core.gis.grid import Grid, Window
-from spglm_core.gis.plane import LOCAL
+from spglm_core.gis.coordinates.plane import LOCAL
+from spglm_core.gis.rasters.geotiff import write_geotiff
+from spglm_core.gis.rasters.grid import Grid, Window
 
 PARAMETERS = {"partial_sill": 2.0, "nugget": 0.5, "range": 250.0}
 

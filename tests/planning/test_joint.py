@@ -6,12 +6,12 @@ from scipy.spatial.distance import cdist
 from shapely.geometry import LineString, MultiPolygon, Point, box
 
 from spglm_core.gis.pieces import pieces_of, spacing_for
-from spglm_core.prediction import sequential
-from spglm_core.prediction.copula import score_correlation
-from spglm_core.prediction.field import Field, Points
-from spglm_core.prediction.matched import Matched
-from spglm_core.stats.covariance import Covariance
-from spglm_core.stats.places import Places
+from spglm_core.prediction.distributions.moment_matched import Matched
+from spglm_core.prediction.simulation import sequential
+from spglm_core.prediction.simulation.copula import score_correlation
+from spglm_core.prediction.simulation.field import FittedField, Points
+from spglm_core.stats.covariance.places import Places
+from spglm_core.stats.covariance.structure import Covariance
 
 CURVES = {
     "exponential": lambda h: np.exp(-h),
@@ -28,7 +28,7 @@ def points(xy, noise=0.0, water=0):
 
 def implied(name, scale, targets, sites):
     """The covariance matrix that the simulation has, without any sampling error."""
-    field = Field(Places(0), Covariance(name), {"partial_sill": 1.0, "range": scale})
+    field = FittedField(Places(0), Covariance(name), {"partial_sill": 1.0, "range": scale})
     factor = sequential.sequence_of(field, targets, sites).apply(np.eye(len(targets)))
     return factor @ factor.T
 
@@ -73,7 +73,7 @@ def test_separate_waters_share_nothing(mostly_sequential):
 
 
 def test_transposed_is_the_transpose(mostly_sequential):
-    field = Field(Places(0), Covariance("exponential"), {"partial_sill": 1.0, "range": 0.2})
+    field = FittedField(Places(0), Covariance("exponential"), {"partial_sill": 1.0, "range": 0.2})
     sequence = sequential.sequence_of(field, points(GRID), points(GRID[::50] + 0.001, 0.1))
     weights, noise = np.random.default_rng(2).normal(size=(2, len(GRID)))
     assert sequence.transposed(weights) @ noise == pytest.approx(

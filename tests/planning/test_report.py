@@ -11,7 +11,7 @@ from shapely.geometry import box
 from support import spglm
 
 import spglm_core as sg
-from spglm_core.gis.rasters import raster_info, read_band
+from spglm_core.gis.rasters.sampling import raster_info, read_band
 from spglm_core.numerals import number
 
 OWN_TAGS = (

@@ -5,10 +5,10 @@ from shapely.geometry import box
 from support import spglm
 
 import spglm_core as sg
-from spglm_core.gis.grid import Window
-from spglm_core.gis.plane import LOCAL
-from spglm_core.gis.raster_files import open_raster
-from spglm_core.gis.rasters import raster_info
+from spglm_core.gis.coordinates.plane import LOCAL
+from spglm_core.gis.rasters.grid import Window
+from spglm_core.gis.rasters.raster_files import open_raster
+from spglm_core.gis.rasters.sampling import raster_info
 
 
 def bands(surface):

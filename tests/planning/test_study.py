@@ -9,12 +9,12 @@ from shapely.geometry import box
 from support import spglm
 
 import spglm_core as sg
+from spglm_core.model.state import state_of
 from spglm_core.options.mapping import CovariateOptions
 from spglm_core.options.planning import StudyOptions
-from spglm_core.progress import SILENT
-from spglm_core.workflows.fitted import state_of
-from spglm_core.workflows.study import refitted
-from spglm_core.workflows.study_world import with_truth, world_of
+from spglm_core.planning.simulation_study import refitted
+from spglm_core.planning.study_truth import with_truth, world_of
+from spglm_core.runtime.progress import SILENT
 
 
 def test_least_squares_behaves_as_theory_says(fit, survey):

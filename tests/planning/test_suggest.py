@@ -48,7 +48,7 @@ def test_a_threshold_draws_sites_to_where_it_is_in_doubt(gaussian, rasters, surv
 
 
 def test_every_model_gets_distinct_sites_in_the_water(any_model, rasters, pond, monkeypatch):
-    monkeypatch.setattr("spglm_core.workflows.suggestion._POINTS", 300)
+    monkeypatch.setattr("spglm_core.planning.sampling_design._POINTS", 300)
     found = any_model.suggest(5, rasters=rasters.gappy, relative=True)
     assert found.within(pond).all() and (found.geometry.x < 800).all()
     assert len(np.unique(positions(found), axis=0)) == 5
@@ -56,7 +56,7 @@ def test_every_model_gets_distinct_sites_in_the_water(any_model, rasters, pond, 
 
 
 def test_a_new_sample_has_the_usual_effort_whatever_unit_it_is_given_in(fit, survey, monkeypatch):
-    monkeypatch.setattr("spglm_core.workflows.suggestion._POINTS", 300)
+    monkeypatch.setattr("spglm_core.planning.sampling_design._POINTS", 300)
     options = {"family": "poisson", "method": "reml", "fix": {"partial_sill": 0.4, "nugget": 0, "range": 250}}
     plain = fit("count ~ 1", **options).suggest(3)
     scaled = fit("count ~ offset(log(litres))", survey.assign(litres=5000.0), **options).suggest(3)

@@ -10,7 +10,7 @@ from shapely.geometry import Point, box
 from support import FIXTURES, spglm
 
 import spglm_core as sg
-from spglm_core.gis.rasters import read_band
+from spglm_core.gis.rasters.sampling import read_band
 
 
 def layer(*shapes, **columns):

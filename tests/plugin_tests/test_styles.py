@@ -57,7 +57,7 @@ def test_a_map_is_a_group_whose_colours_follow_the_values(mapped, project):
 
 
 def test_a_styling_failure_keeps_the_result(mapped, module, monkeypatch):
-    monkeypatch.setattr(module("layers.classes"), "breaks", lambda values: 1 / 0)
+    monkeypatch.setattr(module("qgis_layers.classes"), "breaks", lambda values: 1 / 0)
     results, _, layers = mapped()
     assert len(layers) == 8
     assert all(layer.isValid() for layer in layers.values())
@@ -88,7 +88,7 @@ def test_every_feature_of_a_result_is_drawn(run, project, loading, model_file, e
 
 @pytest.mark.parametrize("seed", range(3))
 def test_classes_share_out_the_cells_however_skewed_they_are(module, seed):
-    random, classes = np.random.default_rng(seed), module("layers.classes")
+    random, classes = np.random.default_rng(seed), module("qgis_layers.classes")
     skewed, normal = random.lognormal(0, 3, 5000), random.normal(size=5000)
     for values in (
         skewed,

@@ -12,8 +12,8 @@ from support import spglm
 
 import spglm_core as sg
 from spglm_core.errors import Cancelled, InputError, LimitError, ModelFileError
+from spglm_core.model.state import state_of
 from spglm_core.prediction.posterior import PosteriorPredictor
-from spglm_core.workflows.fitted import state_of
 
 SHORT = {"chains": 2, "draws": 20}
 

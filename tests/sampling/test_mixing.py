@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from spglm_core.stats.mixing import bulk_size, effective_size, r_hat, tail_size
+from spglm_core.estimators.sampling.chain_diagnostics import bulk_size, effective_size, r_hat, tail_size
 
 
 def autoregression(rho, length):

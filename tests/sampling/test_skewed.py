@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spglm_core.prediction.latent import Latent
-from spglm_core.prediction.skewed import Skewed
-from spglm_core.stats.families import Binomial, Gamma, NegativeBinomial
-from spglm_core.stats.links import Log, Logit
+from spglm_core.prediction.distributions.latent import Latent
+from spglm_core.prediction.distributions.skewed import Skewed
+from spglm_core.stats.families.links import Log, Logit
+from spglm_core.stats.families.standard import Binomial, Gamma, NegativeBinomial
 
 FAMILIES = [NegativeBinomial(Log(), 3.0), Gamma(Log(), 4.0), Binomial(Logit())]
 LINK, VARIANCE, SKEWNESS = (

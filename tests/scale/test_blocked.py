@@ -9,13 +9,13 @@ from many_sites import survey
 from spglm_core.estimators.likelihood import likelihood_of, parameter_space
 from spglm_core.estimators.scoring import glm
 from spglm_core.estimators.search import climb, internal_gradient
+from spglm_core.model.distance_choice import metric_of
+from spglm_core.model.submodels import designs_of, parts_of
 from spglm_core.options.model import ModelOptions
-from spglm_core.progress import SILENT
-from spglm_core.stats import places as places_module
-from spglm_core.stats.partition import split, thinnings
-from spglm_core.workflows.metrics import metric_of
-from spglm_core.workflows.parts import designs_of, parts_of
-from spglm_core.workflows.survey import model_formula, read_survey
+from spglm_core.runtime.progress import SILENT
+from spglm_core.stats.covariance import places as places_module
+from spglm_core.stats.covariance.partition import split, thinnings
+from spglm_core.survey.reading import model_formula, read_survey
 
 
 @pytest.fixture

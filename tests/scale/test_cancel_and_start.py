@@ -9,11 +9,11 @@ import pytest
 from many_sites import survey
 
 import spglm_core as sg
-from spglm_core import checkpoints
 from spglm_core.errors import Cancelled
-from spglm_core.progress import Progress
-from spglm_core.stats.precision import Precision
-from spglm_core.workflows.tasks import run_tasks
+from spglm_core.runtime import checkpoints
+from spglm_core.runtime.executors import run_tasks
+from spglm_core.runtime.progress import Progress
+from spglm_core.stats.covariance.factor import Precision
 
 HEAVY = {
     "numpy",

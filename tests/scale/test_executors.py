@@ -11,8 +11,9 @@ from many_sites import survey
 
 import spglm_core as sg
 from spglm_core.errors import InputError
-from spglm_core.gis.rasters import read_band
-from spglm_core.workflows import surfaces, tasks
+from spglm_core.gis.rasters.sampling import read_band
+from spglm_core.mapping import surfaces
+from spglm_core.runtime import executors as tasks
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from shapely.geometry import MultiPolygon, box
 import spglm_core as sg
 from spglm_core import limits
 from spglm_core.errors import InputError, LimitError
-from spglm_core.gis.rasters import read_band
-from spglm_core.stats.places import Places
+from spglm_core.gis.rasters.sampling import read_band
+from spglm_core.stats.covariance.places import Places
 
 RESPONSES = {"gaussian": "value", "poisson": "count", "binomial": "present", "hurdle_gamma": "density"}
 

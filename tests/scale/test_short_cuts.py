@@ -7,8 +7,8 @@ from many_sites import predictive, survey
 
 import spglm_core as sg
 from spglm_core.prediction import far_field
+from spglm_core.prediction.distributions.moment_matched import Matched
 from spglm_core.prediction.kriging import System
-from spglm_core.prediction.matched import Matched
 
 
 @pytest.mark.parametrize("scale", ["count", "amount"])

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from spglm_core.errors import FormulaError, InputError, LimitError, SpglmError
-from spglm_core.stats.design import Design, learn_design
-from spglm_core.stats.formula import parse_formula
-from spglm_core.stats.names import quote_name
+from spglm_core.stats.formula.design import Design, learn_design
+from spglm_core.stats.formula.names import quote_name
+from spglm_core.stats.formula.parsing import parse_formula
 
 RNG = np.random.default_rng(1)
 TABLE = pd.DataFrame(

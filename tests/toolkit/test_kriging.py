@@ -8,7 +8,7 @@ from shapely.geometry import box
 from support import spglm
 
 import spglm_core as sg
-from spglm_core.gis.rasters import read_band
+from spglm_core.gis.rasters.sampling import read_band
 from spglm_core.stats.median_polish import median_polish
 
 FIX = {"partial_sill": 1.0, "range": 150.0, "nugget": 0.2}

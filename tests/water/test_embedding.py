@@ -9,6 +9,7 @@ from shapely import affinity
 from shapely.geometry import MultiPolygon, Point
 from water import lakes
 
+from spglm_core.distance import checks
 from spglm_core.distance.lake import Lake
 
 
@@ -29,7 +30,7 @@ def test_the_correlation_error_on_huron_is_small(huron):
     error = np.abs(correlation(embedded.among_sites()) - true)
     assert len(error) == 1000
     assert error.max() <= 0.2 < 0.7 < np.abs(correlation(cdist(path.sites, path.sites)) - true).max()
-    reported = lake.distortion(embedded, 75_000)
+    reported = checks.distortion(lake, embedded, 75_000)
     assert reported["worst_correlation_error"] == pytest.approx(error.max(), abs=0.05)
     assert reported["mean_correlation_error"] == pytest.approx(error.mean(), rel=0.5)
     assert 0.9 < reported["ratio_05"] < reported["ratio_median"] < reported["ratio_95"] < 1.25
@@ -127,8 +128,8 @@ def test_a_damaged_state_is_refused(damage):
 def test_probes_are_in_the_water_near_and_far_whatever_the_order():
     lake = Lake(lakes.archipelago(0))
     xy = lakes.scatter(lake.geometry, 25)
-    probes = lake.probes(xy)
+    probes = checks.probes(lake, xy)
     assert lake.contains(probes).all()
-    assert np.array_equal(probes, lake.probes(xy[::-1]))
+    assert np.array_equal(probes, checks.probes(lake, xy[::-1]))
     assert cdist(xy, probes).min(axis=1).max() < 30
     assert np.quantile(cdist(lakes.centres(lake, 200), probes).min(axis=1), 0.99) < 300

@@ -16,7 +16,7 @@ from water import lakes
 import spglm_core as sg
 from spglm_core.distance import sight
 from spglm_core.distance.lake import Lake
-from spglm_core.progress import Progress
+from spglm_core.runtime.progress import Progress
 
 
 def paths(geometry, xy):

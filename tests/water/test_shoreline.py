@@ -17,8 +17,8 @@ from spglm_core.distance.simplify import simplified
 from spglm_core.gis.sites import read_sites
 from spglm_core.options.reading import ReadOptions
 from spglm_core.options.water import WaterOptions
-from spglm_core.progress import SILENT
-from spglm_core.workflows import waters
+from spglm_core.runtime.progress import SILENT
+from spglm_core.survey import shoreline as waters
 
 UTM, EAST, NORTH = "EPSG:32617", 490_000, 5_000_000
 ARMS = [(4_000, 3_000), (4_000, 5_200)]

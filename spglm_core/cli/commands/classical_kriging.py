@@ -9,7 +9,7 @@ import click
 from ...errors import InputError
 from ...options.jobs import groups_of
 from ...options.mapping import CovariateOptions, GridOptions, OutputOptions, RasterOptions, ThresholdOptions
-from ...progress import Progress
+from ...runtime.progress import Progress
 from ..console import progress_bar
 from ..flags import flags_of, json_flag, overwrite_flag
 from ..results import Outputs, plot_flag, show
@@ -35,8 +35,8 @@ def command(
 
     The parameters and leave-one-out scores are printed; --plot draws the variogram.
     """
-    from ...gis.atomic import check_output
-    from ...workflows.geostatistics import classical_kriging
+    from ...gis.files.atomic import check_output
+    from ...variography.classical_kriging import classical_kriging
 
     out, plot = options.pop("out"), options.pop("plot")
     anywhere, on_map = (

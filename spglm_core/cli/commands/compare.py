@@ -21,9 +21,9 @@ from ..flags import flags_of, json_flag, overwrite_flag
 @overwrite_flag
 def command(points: str, formula: str, as_json: bool, overwrite: bool, **options: Any) -> None:
     """Rank candidate models for POINTS by cross-validation."""
-    from ...gis.atomic import check_output
-    from ...gis.table_output import check_table_output, write_table
-    from ...workflows.comparison import compare
+    from ...api.comparison import compare
+    from ...gis.files.atomic import check_output
+    from ...gis.tables.table_output import check_table_output, write_table
 
     out, table = options.pop("out"), options.pop("table")
     inputs = [points, *options.values()]

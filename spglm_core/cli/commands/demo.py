@@ -13,7 +13,7 @@ from ..flags import overwrite_flag
 @overwrite_flag
 def command(folder: str, overwrite: bool) -> None:
     """Run the whole job on a simulated survey of Georgian Bay."""
-    from ...workflows.demo import demo
+    from ...api.demo import demo
 
     with progress_bar() as progress:
         result = demo(folder, overwrite=overwrite, progress=progress)

@@ -10,7 +10,7 @@ import click
 from ...errors import InputError
 from ...options.reading import ReadOptions
 from ...options.water import DistanceOptions, DistanceRasterOptions, WaterOptions
-from ...progress import Progress
+from ...runtime.progress import Progress
 from ..console import print_notices, progress_bar
 from ..flags import flags_of, overwrite_flag
 
@@ -38,9 +38,9 @@ def command(
 
     The table is a square matrix with the ids as header and first column, unless --long is given.
     """
-    from ...gis.atomic import check_output
-    from ...gis.table_output import check_table_output, write_table
-    from ...workflows.distances import distances
+    from ...gis.files.atomic import check_output
+    from ...gis.tables.table_output import check_table_output, write_table
+    from ...survey.distance_tables import distances
 
     sources, cell_size = options.pop("sources"), options.pop("cell_size")
     outputs = [os.path.realpath(path) for path in (out, routes, raster) if path]

@@ -22,8 +22,8 @@ def command(
     points: str, formula: str, out: str | None, as_json: bool, overwrite: bool, **options: Any
 ) -> None:
     """Fit a model to the samples in POINTS."""
-    from ...gis.atomic import check_output
-    from ...workflows.model import fit
+    from ...api.model import fit
+    from ...gis.files.atomic import check_output
 
     if out is not None:
         check_output(out, overwrite, [points, *options.values()])

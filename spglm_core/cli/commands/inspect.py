@@ -22,7 +22,7 @@ def command(file: str, as_json: bool, **options: Any) -> None:
     Gives the encoding, header row, coordinates, CRS, column types, missing values and repeats of FILE, and
     with --water the sites on land.
     """
-    from ...workflows.inspection import inspect
+    from ...survey.inspection import inspect
 
     with progress_bar() as progress:
         found = inspect(file, progress=progress, **options)

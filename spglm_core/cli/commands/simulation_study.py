@@ -23,7 +23,7 @@ def command(
     model_file: str, out: str | None, plot: str | None, as_json: bool, overwrite: bool, **options: Any
 ) -> None:
     """Measure bias, coverage and normality by fitting surveys simulated from the model."""
-    from ...workflows.fitted import state_of
+    from ...model.state import state_of
 
     with progress_bar() as progress:
         model = open_model(model_file, progress=progress)

@@ -20,9 +20,9 @@ from ..results import open_model, show
 @overwrite_flag
 def command(model_file: str, out: str | None, as_json: bool, overwrite: bool, **options: Any) -> None:
     """Drop or add the terms of a saved MODEL one at a time, and print the steps."""
-    from ...gis.atomic import check_output
-    from ...workflows.fitted import state_of
-    from ...workflows.selection import stepwise
+    from ...api.stepwise import stepwise
+    from ...gis.files.atomic import check_output
+    from ...model.state import state_of
 
     with progress_bar() as progress:
         model = open_model(model_file, None, progress)

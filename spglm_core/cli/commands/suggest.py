@@ -9,7 +9,7 @@ import click
 from ...options.jobs import groups_of
 from ..console import print_warnings, progress_bar
 from ..flags import flags_of, overwrite_flag
-from ..layers import check_layer, layer_flag, write_layer
+from ..layer_output import check_layer, layer_flag, write_layer
 from ..results import open_model
 
 

@@ -13,7 +13,7 @@ from ..flags import json_flag
 @json_flag
 def command(model_file: str, as_json: bool) -> None:
     """Describe a saved model."""
-    from ...workflows.model import load
+    from ...api.model import load
 
     model = load(model_file)
     if as_json:

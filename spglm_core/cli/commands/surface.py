@@ -18,7 +18,7 @@ from ..flags import flags_of, overwrite_flag
 @overwrite_flag
 def command(model_file: str, out: str, overwrite: bool, **options: Any) -> None:
     """Map a model's predictions and their uncertainty."""
-    from ...workflows.model import load
+    from ...api.model import load
 
     with progress_bar() as progress:
         model = load(model_file, progress=progress)

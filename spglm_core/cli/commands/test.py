@@ -30,7 +30,7 @@ def command() -> None:
 @json_flag
 def likelihood_ratio(first: str, second: str, as_json: bool) -> None:
     """Test whether the larger of two nested models fits better."""
-    from ...workflows.likelihood_ratio import likelihood_ratio_test
+    from ...inference.likelihood_ratio import likelihood_ratio_test
 
     _report(likelihood_ratio_test(open_model(first), open_model(second)), as_json)
 
@@ -41,7 +41,7 @@ def likelihood_ratio(first: str, second: str, as_json: bool) -> None:
 @json_flag
 def variance_function(first: str, second: str, as_json: bool) -> None:
     """Compare the variance functions of two fits."""
-    from ...workflows.variance_functions import variance_function_test
+    from ...inference.variance_function_test import variance_function_test
 
     _report(variance_function_test(open_model(first), open_model(second)), as_json)
 
@@ -56,7 +56,7 @@ def variance_function(first: str, second: str, as_json: bool) -> None:
 @json_flag
 def isotropy(model_file: str, simulations: int, seed: int, part: str | None, as_json: bool) -> None:
     """Test whether the correlation depends on direction."""
-    from ...workflows.isotropy import isotropy_test
+    from ...inference.isotropy_test import isotropy_test
 
     with progress_bar() as progress:
         model = open_model(model_file, part, progress)

@@ -30,7 +30,7 @@ def command(
     source: str, formula: str | None, envelope: bool, as_json: bool, overwrite: bool, **options: Any
 ) -> None:
     """Estimate the variogram of a variable in POINTS, or of a saved MODEL's residuals, and fit a curve."""
-    from ...workflows.variography import variogram
+    from ...variography.variogram import variogram
 
     out, plot, part = (options.pop(name) for name in ("out", "plot", "part"))
     context = click.get_current_context()

@@ -12,7 +12,7 @@ from ...options.jobs import groups_of
 from ...options.mapping import ThresholdOptions
 from ..console import print_warnings, progress_bar
 from ..flags import flags_of, overwrite_flag
-from ..layers import check_layer, layer_flag, write_layer
+from ..layer_output import check_layer, layer_flag, write_layer
 from ..results import open_model
 
 _MOST_SHOWN = 30
@@ -32,7 +32,7 @@ def command(
     from shapely.ops import unary_union
 
     from ...gis.pieces import polygonal
-    from ...workflows.wording import table_text, zone_table
+    from ...reporting.findings import table_text, zone_table
 
     if areas and os.path.realpath(areas) == os.path.realpath(out):
         raise InputError("--out and --areas need different files.")

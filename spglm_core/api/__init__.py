@@ -1,0 +1,1 @@
+"""The public `Model`, and the jobs that return one."""

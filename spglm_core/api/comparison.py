@@ -1,0 +1,314 @@
+"""Ranking candidate models by cross-validation on the same folds."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..catalog import HURDLE, QUASI_METHODS
+from ..errors import FitError, InputError, LimitError
+from ..model.family_choice import families_for
+from ..model.fitting import fit_survey, response_in
+from ..model.result_tables import plain
+from ..model.state import FittedModel
+from ..notices import Notice
+from ..options.jobs import groups_of
+from ..options.model import ModelOptions
+from ..options.spec import refuse_unknown
+from ..options.validation import CandidateOptions, FoldOptions
+from ..runtime.progress import Progress, ProgressLike
+from ..stats.formula.parsing import Formula, parse_formula
+from ..survey.reading import Survey, model_formula, read_survey
+from ..validation.cross_validation import Validation, validate
+from ..validation.folds import Folds, folds_of
+from .model import Model
+
+_SCORES = ["crps", "log_score", "rmse", "mean_ratio", "coverage_95"]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Candidates ranked by CRPS.
+
+    Attributes
+    ----------
+    table
+        One row for each candidate, by name, the lowest CRPS first. ``crps_difference`` is the excess over the
+        best model's, with its standard error over the sites. These are over the sites that every candidate
+        could predict, and the other scores over its own ``n``. ``problem`` says why a candidate is not to be
+        trusted.
+    best
+        The model with the lowest CRPS among those without a problem; the lowest of all if every one has one.
+    models
+        Every candidate that could be fitted, by name.
+    conclusions
+        What the comparison shows, in plain words.
+    """
+
+    table: pd.DataFrame
+    best: Model
+    models: dict[str, Model]
+    conclusions: tuple[str, ...]
+    scheme: str
+    notices: tuple[Notice, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table and the conclusions as plain values."""
+        return {
+            "scheme": self.scheme,
+            "best": next(name for name, model in self.models.items() if model is self.best),
+            "candidates": plain(self.table.reset_index(), "records"),
+            "conclusions": list(self.conclusions),
+            "warnings": [notice.message for notice in self.notices if notice.warning],
+        }
+
+    def summary(self) -> str:
+        """The table and the conclusions as text."""
+        shown = self.table.drop(columns=["family", "method", "covariance", "distance"]).rename_axis(None)
+        shown = shown.rename(columns={"crps_difference": "behind", "crps_difference_se": "(se)"})
+        return "\n".join(
+            [f"Scores by {self.scheme}", shown.to_string(float_format="{:.4g}".format), "", *self.conclusions]
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    name: str
+    formula: Formula
+    options: ModelOptions
+    space: str  # baseline, none, euclidean or water
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    candidate: _Candidate
+    model: FittedModel
+    validation: Validation
+    site_crps: pd.Series
+
+    @property
+    def crps(self) -> float:
+        return float(self.site_crps.mean())
+
+    @property
+    def problem(self) -> str:
+        if not self.model.converged:
+            return "did not converge"
+        return (
+            "poorly calibrated"
+            if any(n.code.startswith("calibration") for n in self.validation.notices)
+            else ""
+        )
+
+
+def _candidates(
+    survey: Survey, formula: Formula, options: ModelOptions, wanted: CandidateOptions
+) -> list[_Candidate]:
+    suited = families_for(response_in(survey, formula, options)[0], options)[0]
+    families = wanted.families or ((options.family,) if options.family else suited)
+    methods = wanted.methods or ((options.method,) if options.method else ())
+    pairs = [(family, method) for family in families for method in methods or ("reml",)]
+    if not methods and not formula.groups:
+        pairs += [
+            (family, "quasi")
+            for family in families[:1]
+            if family != "gaussian" and not family.startswith(HURDLE)
+        ]
+        if "poisson" in families or (families[0] == "tweedie" and families is suited):
+            pairs.append(("poisson", "quasi-latent"))
+    if families is suited:
+        # Of the families that nobody asked for, only those that the method has a form for.
+        pairs = [
+            (family, method)
+            for family, method in pairs
+            if method not in QUASI_METHODS or not family.startswith(HURDLE)
+        ]
+        pairs = list(
+            dict.fromkeys(
+                ("poisson" if method == "quasi-latent" else family, method) for family, method in pairs
+            )
+        )
+    placeless = replace(
+        options,
+        covariance="none",
+        nugget=None,
+        fix={},
+        anisotropy=False,
+        time=None,
+        weights=None,
+        neighbour_distance=None,
+    )
+    offsets = "".join(f" + {offset.text}" for offset in formula.offsets)
+    mean_only = parse_formula(f"{formula.response.label if formula.response else ''} ~ 1{offsets}")
+    found = [
+        _Candidate(
+            "mean only",
+            mean_only,
+            replace(placeless, family=suited[0], method="reml", link=None, presence_formula=None, priors={}),
+            "baseline",
+        )
+    ]
+    spaces = (
+        ("euclidean", "water")
+        if survey.lake is not None and survey.water.distance != "euclidean"
+        else ("euclidean",)
+    )
+    for family, method in pairs:
+        own: dict[str, Any] = {
+            "family": family,
+            "method": method,
+            "presence_formula": options.presence_formula if family.startswith(HURDLE) else None,
+        }
+        found.append(
+            _Candidate(f"{family} {method}, no spatial term", formula, replace(placeless, **own), "none")
+        )
+        for covariance in (name for name in wanted.covariances or (options.covariance,) if name != "none"):
+            spatial = replace(options, covariance=covariance, **own)
+            found += [
+                _Candidate(f"{family} {method}, {covariance}, {space}", formula, spatial, space)
+                for space in spaces
+            ]
+    return found
+
+
+def _gap(worse: _Entry, better: _Entry) -> tuple[float, float]:
+    """The mean difference in CRPS over the sites, and its standard error."""
+    differences = worse.site_crps - better.site_crps
+    return float(differences.mean()), float(differences.std() / np.sqrt(len(differences)))
+
+
+def _verdict(subject: str, with_it: list[_Entry], without: list[_Entry], rival: str) -> list[str]:
+    """Set the best model with something against the best without it."""
+    if not (with_it and without):
+        return []
+    gain, error = _gap(without[0], with_it[0])
+    size = (
+        f"CRPS {with_it[0].crps:.4g} against "
+        f"{without[0].crps:.4g}; standard error of the difference {error:.2g}"
+    )
+    if abs(gain) <= max(2 * error, 1e-3 * with_it[0].crps):
+        return [f"{subject} makes no clear difference here ({size})."]
+    return [f"{subject} predicts {'better' if gain > 0 else 'worse'} than {rival} ({size})."]
+
+
+def _conclusions(ranked: list[_Entry]) -> tuple[str, ...]:
+    """``ranked`` has the trustworthy models first."""
+
+    def among(*spaces: str) -> list[_Entry]:
+        return [entry for entry in ranked if entry.candidate.space in spaces]
+
+    best, water = ranked[0], among("water")
+    found = [
+        f"Best: {best.candidate.name}."
+        + (
+            f" No candidate is sound: this one {'is ' * (best.problem[0] == 'p')}{best.problem}."
+            if best.problem
+            else ""
+        )
+    ]
+    found += _verdict("Modelling", among("none", "euclidean", "water"), among("baseline"), "the overall mean")
+    found += _verdict("The spatial term", among("euclidean", "water"), among("none"), "the formula alone")
+    twins = [
+        entry
+        for entry in among("euclidean")
+        if water and entry.candidate.options == water[0].candidate.options
+    ]
+    return (*found, *_verdict("Water distance", water, twins, "straight-line distance"))
+
+
+def _entry(candidate: _Candidate, survey: Survey, folds: Folds, progress: Progress) -> _Entry:
+    if candidate.space == "euclidean":
+        survey = replace(survey, water=replace(survey.water, distance="euclidean"))
+    model = fit_survey(survey, candidate.formula, candidate.options, progress.part(0, 0.5))
+    validation = validate(model, folds, candidate.options.seed, progress.part(0.5, 1))
+    return _Entry(candidate, model, validation, validation.sites.set_index("row")["crps"])
+
+
+def _on_shared_sites(entries: list[_Entry]) -> list[_Entry]:
+    """Score all on the same sites, or a candidate would gain by failing to predict the hard ones."""
+    shared = functools.reduce(pd.Index.intersection, (entry.site_crps.index for entry in entries))
+    if len(shared) < 2:
+        raise FitError("The candidates could predict no left-out sites in common. Use more folds.")
+    return [replace(entry, site_crps=entry.site_crps[shared]) for entry in entries]
+
+
+def compare(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Comparison:
+    """Fit several models, cross-validate them on the same folds beside a mean-only baseline, and rank them.
+
+    Parameters
+    ----------
+    **options
+        Those of ``describe_options("compare")``: all of `fit`, the folds of ``Model.cv``, and the lists
+        ``families``, ``methods`` and ``covariances``. Each combination is tried with no spatial term, with
+        straight-line distance and, if there is a shoreline, with water distance.
+    """
+    refuse_unknown(options, *groups_of("compare"))
+    parsed, share, asked = model_formula(formula), Progress.of(progress), ModelOptions.pick(options)
+    survey = read_survey(parsed, data, options, share.part(0, 0.05))
+    folds = folds_of(survey, FoldOptions.pick(options), asked.seed, data)
+    candidates, entries, notices = _candidates(survey, parsed, asked, CandidateOptions.pick(options)), [], []
+    for done, candidate in enumerate(candidates):
+        step = share.part(0.05 + 0.95 * done / len(candidates), 0.05 + 0.95 * (done + 1) / len(candidates))
+        try:
+            entries.append(_entry(candidate, survey, folds, step))
+        except LimitError:
+            raise
+        except (FitError, InputError) as error:
+            if candidate.space == "baseline":
+                raise
+            notices.append(
+                Notice("candidate-failed", f"{candidate.name} could not be fitted: {error}", warning=True)
+            )
+    if len(entries) == 1:
+        raise FitError(f"No candidate could be fitted. {notices[0].message}")
+    entries = sorted(_on_shared_sites(entries), key=lambda entry: entry.crps)
+    ranked, rows = sorted(entries, key=lambda entry: bool(entry.problem)), {}
+    for entry in entries:
+        chosen, scores = entry.model.options, entry.validation.scores
+        described = (
+            chosen.family,
+            chosen.method,
+            chosen.covariance,
+            entry.model.distance.name if chosen.covariance != "none" else "none",
+        )
+        rows[entry.candidate.name] = (
+            *described,
+            entry.crps,
+            *_gap(entry, ranked[0]),
+            *(scores[name] for name in _SCORES[1:]),
+            scores["n"],
+            entry.problem,
+        )
+    columns = [
+        "family",
+        "method",
+        "covariance",
+        "distance",
+        "crps",
+        "crps_difference",
+        "crps_difference_se",
+        *_SCORES[1:],
+        "n",
+        "problem",
+    ]
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"), columns)
+    models = {entry.candidate.name: Model(entry.model) for entry in entries}
+    of_folds = dict.fromkeys(
+        n for entry in entries for n in entry.validation.notices if n.code.startswith("cv-")
+    )
+    everything = (*survey.sites.notices, *notices, *of_folds)
+    return Comparison(
+        table,
+        models[ranked[0].candidate.name],
+        models,
+        _conclusions(ranked),
+        ranked[0].validation.scheme,
+        everything,
+    )

@@ -1,0 +1,1 @@
+"""The methods that draw the field: mcem and mcmc."""

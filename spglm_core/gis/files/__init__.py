@@ -1,0 +1,1 @@
+"""Input paths, atomic outputs and the container of model files."""

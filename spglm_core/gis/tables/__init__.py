@@ -1,0 +1,1 @@
+"""Tables and layers: their cells, columns and positions."""

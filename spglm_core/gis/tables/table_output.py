@@ -1,0 +1,206 @@
+"""Writes tables and layers."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError, OutputError, SpglmError
+from ...notices import Notice
+from ..files.atomic import atomic_output, check_output, require_room, write_failure
+from ..files.paths import PathLike, plainly_named
+from .axes import axis_pairs
+from .cell_text import parse_number
+from .table import quoted
+from .vector_files import feature_count
+from .workbooks import load_openpyxl
+
+_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".fgb": "FlatGeobuf"}
+_SUFFIXES = (".csv", ".tsv", ".xlsx", *_DRIVERS)
+_LOSS = re.compile("not successfully written|has been truncated")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def check_table_output(path: PathLike, overwrite: bool, inputs: Iterable[object] = ()) -> None:
+    """Raise an OutputError unless a table can be written at the path. Call it before long work."""
+    check_output(path, overwrite, inputs)
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise OutputError(
+            f"Cannot tell the format of '{path}'. End its name in one of: {', '.join(_SUFFIXES)}."
+        )
+    if suffix == ".xlsx":
+        load_openpyxl()
+
+
+def write_table(
+    table: pd.DataFrame, path: PathLike, *, overwrite: bool = False, inputs: Iterable[object] = ()
+) -> tuple[Notice, ...]:
+    """Write a DataFrame or a GeoDataFrame, whole or not at all.
+
+    Parameters
+    ----------
+    table
+        What to write. Its index is written only if it has a name, or holds the column names, as that of a
+        matrix of distances does.
+    path
+        The suffix gives the format: .csv, .tsv, .xlsx, .gpkg, .geojson, .shp or .fgb. In the first three,
+        geometry becomes columns, and text that a spreadsheet would run as a formula stays text.
+    overwrite
+        Replace a file that exists.
+    inputs
+        Paths that must not be replaced even so.
+
+    Returns
+    -------
+    tuple of Notice
+        What the format forced, such as the short column names of a Shapefile.
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"Expected a DataFrame or a GeoDataFrame to write, not a {type(table).__name__}.")
+    inputs = tuple(inputs)
+    check_table_output(path, overwrite, inputs)
+    suffix = Path(path).suffix.lower()
+    if suffix in _DRIVERS and _geometry_column(table) is None:
+        raise OutputError(f"This table has no geometry, so it cannot be '{path}'. Write .csv or .xlsx.")
+    square = len(table) > 0 and table.index.dtype.kind not in "iu" and table.index.equals(table.columns)
+    if square or (table.index.name is not None and table.index.name not in table.columns):
+        table = table.copy()
+        table.insert(0, table.index.name or "id", table.index.to_numpy(), allow_duplicates=True)
+    table = table.reset_index(drop=True)
+    with atomic_output(path, overwrite, inputs) as temporary:
+        try:
+            if suffix in _DRIVERS:
+                with plainly_named(temporary, writing=True) as plain:
+                    return _write_layer(table, plain, suffix)
+            if suffix == ".xlsx":
+                _write_workbook(_flattened(table), temporary)
+                return ()
+            return _write_text(_flattened(table), temporary, "\t" if suffix == ".tsv" else ",")
+        except SpglmError:
+            raise
+        except Exception as error:  # fiona, pyogrio and the XML writers share no base class for their errors
+            raise write_failure(path, error) from error
+
+
+def _geometry_column(table: Any) -> str | None:
+    column = getattr(table, "_geometry_column_name", None)
+    return column if isinstance(column, str) and column in table.columns else None
+
+
+def _flattened(table: Any) -> pd.DataFrame:
+    """Turn points into coordinate columns, unless the table has such, and other geometry into WKT."""
+    column = _geometry_column(table)
+    if column is None:
+        return table
+    shapes, flat = table.geometry, pd.DataFrame(table.drop(columns=column))
+    if not (shapes.geom_type.dropna() == "Point").all():
+        return flat.assign(wkt=[None if shape is None else shape.wkt for shape in shapes])
+    if axis_pairs(map(str, flat.columns)):
+        return flat
+    # A text file cannot carry a CRS, and longitude and latitude need none.
+    names = ("x", "y") if table.crs is None else ("longitude", "latitude")
+    shapes = shapes if table.crs is None else shapes.to_crs(4326)
+    for name, values in zip(names, (shapes.x, shapes.y)):
+        flat[f"point_{name}" if name in flat.columns else name] = values
+    return flat
+
+
+def _inert(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) and len(cell) > 1
+    return f"'{cell}" if risky and (cell.lstrip()[0] == "=" or parse_number(cell.strip()) is None) else cell
+
+
+def _write_text(table: pd.DataFrame, path: Path, separator: str) -> tuple[Notice, ...]:
+    safe = table.set_axis(range(table.shape[1]), axis=1)
+    header = [_inert(str(name)) for name in table.columns]
+    changed = sum(new != str(old) for new, old in zip(header, table.columns))
+    for place in [place for place, dtype in enumerate(table.dtypes) if dtype.kind not in "fiubM"]:
+        cells = safe[place].tolist()
+        inert = [_inert(cell) for cell in cells]
+        changed += sum(new is not old for new, old in zip(inert, cells))
+        safe[place] = pd.Series(inert, dtype=object)
+    # With both characters in the line ending, a cell that holds either of them is quoted.
+    safe.to_csv(path, sep=separator, header=header, index=False, encoding="utf-8", lineterminator="\r\n")
+    text = (
+        f"{changed} cells of '{path.name}' got a leading apostrophe, lest a spreadsheet run them as formulas."
+    )
+    return (Notice("cells-escaped", text),) if changed else ()
+
+
+def _write_workbook(table: pd.DataFrame, path: Path) -> None:
+    if len(table) >= 2**20 or table.shape[1] > 2**14:
+        raise OutputError(
+            f"{len(table):,} rows by {table.shape[1]:,} columns do not fit in Excel. Write .csv."
+        )
+    openpyxl = load_openpyxl()
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("results")
+    sheet.freeze_panes = "A2"
+
+    def cell_of(value: Any) -> Any:
+        if pd.isna(value) is True:
+            return None
+        if isinstance(value, (int, float)) and math.isfinite(value):
+            return value
+        if hasattr(value, "isoformat") and getattr(value, "tzinfo", None) is None:
+            return value
+        cell = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value)))
+        cell.data_type = "s"
+        return cell
+
+    sheet.append([cell_of(str(name)) for name in table.columns])
+    for row in zip(*(column.tolist() for _, column in table.items())):
+        sheet.append([cell_of(value) for value in row])
+    book.save(path)
+
+
+def _write_layer(table: Any, path: Path, suffix: str) -> tuple[Notice, ...]:
+    geometry = _geometry_column(table)
+    names = _field_names([name for name in table.columns if name != geometry], suffix)
+    layer = table.rename(columns=names)
+    for name in names.values():
+        if isinstance(layer[name].dtype, pd.CategoricalDtype) or (
+            suffix == ".shp" and layer[name].dtype.kind == "M"
+        ):
+            layer[name] = [None if pd.isna(value) else str(value) for value in layer[name]]
+    if suffix == ".geojson" and layer.crs is not None:
+        layer = layer.to_crs(4326)  # RFC 7946 allows no other CRS
+    # FlatGeobuf's index would put the rows in another order.
+    settings = {".shp": {"encoding": "utf-8"}, ".fgb": {"SPATIAL_INDEX": "NO"}}.get(suffix, {})
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
+        layer.to_file(path, driver=_DRIVERS[suffix], index=False, **settings)
+    for part in list(path.parent.iterdir()):
+        require_room(part)
+    lost = [str(remark.message) for remark in remarks if _LOSS.search(str(remark.message))]
+    if lost:
+        raise OutputError(f"'{path.name}' cannot hold these values: {lost[0][:200]} Write .gpkg instead.")
+    if feature_count(str(path)) != len(layer):
+        raise OSError("the file does not hold what was written to it")
+    changed = [f"{old}' to '{new}" for old, new in names.items() if str(old) != new]
+    text = f"Columns were renamed to suit the format of '{path.name}': {quoted(changed, 30)}."
+    return (Notice("columns-renamed", text),) if changed else ()
+
+
+def _field_names(columns: list[Any], suffix: str) -> dict[Any, str]:
+    """Make names distinct whatever their case, and for a Shapefile no longer than ten bytes."""
+    taken = {"fid", "geom"} if suffix == ".gpkg" else set()
+    longest = 10 if suffix == ".shp" else 1000
+    names = {}
+    for column in columns:
+        for number in range(1, len(columns) + 3):
+            ending = f"_{number}" if number > 1 else ""
+            name = str(column).encode()[: longest - len(ending)].decode(errors="ignore").strip() + ending
+            if name.casefold() not in taken:
+                break
+        taken.add(name.casefold())
+        names[column] = name
+    return names

@@ -1,0 +1,1 @@
+"""A model's predictions at points and on grids."""

@@ -1,0 +1,227 @@
+"""Predictions at sites."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..gis.sites import Sites, read_sites
+from ..gis.vectors import geo_frame
+from ..model.responses import check_support, response_of
+from ..model.result_tables import beside_input
+from ..model.state import FittedModel
+from ..notices import Notice
+from ..options.jobs import groups_of
+from ..options.mapping import CovariateOptions, InlandOptions, OutputOptions, PredictOptions, ThresholdOptions
+from ..options.reading import ReadOptions
+from ..options.spec import refuse_unknown
+from ..prediction.distributions.latent import Latent
+from ..prediction.distributions.predictive import Normal, Predictive, joined
+from ..prediction.predictors import QuasiPredictor
+from ..runtime.progress import Progress, ProgressLike
+from ..stats.covariance.partition import split
+from ..survey.shoreline import place_sites
+from .bands import Outcomes, outcome_notices, threshold_notices
+from .covariates import CovariateSource, Located, covariates, label_columns, optional_columns, term_columns
+
+_CHUNK = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class _NewSites:
+    """New sites with their covariates. ``sites`` holds only those at which the model can be evaluated."""
+
+    sites: Sites
+    source: CovariateSource
+    located: Located
+
+
+def _read(
+    model: FittedModel, data: Any, keywords: Mapping[str, Any], extra: tuple[str, ...] = ()
+) -> _NewSites:
+    survey, supplied = model.survey, CovariateOptions.pick(keywords)
+    given, fitted = {*supplied.rasters, *supplied.constants}, survey.sites
+    fallback = replace(survey.reading, x=fitted.x_column, y=fitted.y_column, crs=fitted.crs or "local")
+    reading = ReadOptions.pick(keywords)
+    reading = replace(
+        reading,
+        missing=reading.missing or survey.reading.missing,
+        below_limit=reading.below_limit or survey.reading.below_limit,
+    )
+
+    def read(defaulted: list[str]) -> Sites:
+        return read_sites(
+            data,
+            reading,
+            [*(name for name in covariates(model) if name not in given), *defaulted, *extra],
+            optional=[name for name in optional_columns(model) if name not in given],
+            text=label_columns(model) - given,
+            plane=fitted.plane if fitted.xy is not None else None,
+            need_coordinates=bool(model.parts[0].problem.covariance.correlations),
+            all_columns=True,
+            fallback=fallback,
+        )
+
+    sites = read([])
+    amounts = [
+        name
+        for name in optional_columns(model)
+        if name in sites.table and name not in {*given, *label_columns(model)}
+    ]
+    if sites.table[amounts].isna().any(axis=None):
+        sites = read(amounts)
+    if survey.lake is not None and sites.xy is not None:
+        inland = InlandOptions.pick(keywords)
+        snap = survey.water.snap_distance if inland.snap_distance is None else inland.snap_distance
+        sites = place_sites(
+            survey.lake, sites, replace(survey.water, snap_distance=snap, drop_inland=inland.drop_inland)
+        )
+    # A column of coordinates is worked out again, since the new sites may be in another CRS.
+    own = [name for name in (*term_columns(model), *optional_columns(model)) if name in sites.table]
+    own = [name for name in own if name not in survey.coordinate_columns or sites.xy is None]
+    source = CovariateSource(model, supplied, own, sites)
+    located = source.at(sites.xy, sites.table[own])
+    if not located.usable.any():
+        raise InputError(
+            " ".join(
+                ["No site can be predicted.", *(n.message for n in source.notices(located.tally, "sites"))]
+            )
+        )
+    if not located.usable.all():
+        lost = tuple(sites.table.index[~located.usable].tolist())
+        notice = Notice(
+            "rows-unpredicted", f"{len(lost)} sites have no prediction and were left out.", True, lost
+        )
+        sites = replace(sites, notices=(*sites.notices, notice)).subset(located.usable)
+    return _NewSites(sites, source, located)
+
+
+def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progress: Progress) -> Predictive:
+    if not how.coefficient_uncertainty:
+        if model.options.method == "mcmc":
+            raise InputError("A posterior prediction always holds the uncertainty of the coefficients.")
+        model = replace(
+            model,
+            fits=tuple(replace(fit, estimate_covariance=0 * fit.estimate_covariance) for fit in model.fits),
+        )
+    if how.predictor == "dolan":
+        if not isinstance(predictor := model.predictors[0], QuasiPredictor):
+            raise InputError("The predictor dolan belongs to the quasi methods.")
+        return predictor.dolan(new.located.targets[0])
+    # Neighbours are predicted together, as they draw on the same sites.
+    count, xy = len(new.sites), new.sites.xy
+    chunks = split(np.arange(count)[:, None] if xy is None else xy, -(-count // _CHUNK))
+    pieces = [model.predictive([t.take(rows) for t in new.located.targets]) for rows in progress.over(chunks)]
+    return joined(pieces).take(np.argsort(np.concatenate(chunks)))
+
+
+def _result(
+    model: FittedModel,
+    data: Any,
+    new: _NewSites,
+    columns: dict[str, Floats],
+    thresholds: Sequence[float] = (),
+) -> pd.DataFrame:
+    """The sites with their results and notices."""
+    sites = new.sites
+    table, renamed = beside_input(data, sites.table, pd.DataFrame(columns, index=sites.table.index))
+    found = table if sites.xy is None else geo_frame(table, sites.xy, sites.plane)
+    found.attrs["notices"] = (
+        *sites.notices,
+        *new.source.notices(new.located.tally, "sites"),
+        *outcome_notices(model, new.located.tally, "sites"),
+        *threshold_notices(model, thresholds),
+        *renamed,
+    )
+    return found
+
+
+def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **options: Any) -> pd.DataFrame:
+    """Predict at new sites.
+
+    Parameters
+    ----------
+    sites
+        A path, DataFrame or GeoDataFrame. A table is read with the model's own coordinate columns, CRS,
+        ``missing`` and ``below_limit`` unless others are given.
+    **options
+        Those of ``describe_options("predict")``, such as ``thresholds``, ``quantiles`` and ``rasters``.
+
+    Returns
+    -------
+    GeoDataFrame
+        The sites' columns, then ``mean``, ``se`` (of the mean), ``lower`` and ``upper`` (95% for a new
+        observation), ``extrapolation``, ``mean_lower``, ``mean_upper``, ``median`` and ``observation_se``;
+        for a latent field also ``link`` and ``link_se``, which includes the nugget. ``attrs["notices"]``
+        holds the notices.
+    """
+    refuse_unknown(options, *groups_of("predict"))
+    outcomes = Outcomes(
+        ThresholdOptions.pick(options), replace(OutputOptions.pick(options), mean_limits=True)
+    )
+    how, new = PredictOptions.pick(options), _read(model, sites, options)
+    share = Progress.of(progress).part(0, 1, "Predicting")
+    predictive = _predictive(model, new, how, share.part(0, 0.5))
+    columns = dict(zip(outcomes.names, outcomes.values(model, new.located, predictive)))
+    columns.update(median=predictive.quantile(0.5), observation_se=np.sqrt(predictive.variance))
+    share.update(1)
+    if isinstance(predictive, Latent):
+        columns.update(link=predictive.link, link_se=predictive.link_se)
+    elif isinstance(predictive, Normal) and model.fits[0].kind != "quasi":
+        columns.update(link=predictive.mean, link_se=columns["observation_se"])
+    elif how.predictor == "dolan":
+        support = model.parts[0].problem.family.support
+        new.located.tally["clipped", ""] = int(np.sum(columns["mean"] != np.clip(columns["mean"], *support)))
+        bounded = [name for name in columns if name.startswith(("mean", "lower", "upper", "median", "q_"))]
+        columns.update({name: np.clip(columns[name], *support) for name in bounded})
+    return _result(model, sites, new, columns, outcomes.judging.thresholds)
+
+
+def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **options: Any) -> pd.DataFrame:
+    """Judge test sites against a model that was fitted to clean reference sites.
+
+    The sites need the response as well as the covariates. The options are those of
+    ``describe_options("assess")``.
+
+    Returns
+    -------
+    GeoDataFrame
+        The sites' columns, then ``observed``; ``target`` (the mean expected of a clean site there) with its
+        95% limits ``target_lower`` and ``target_upper``; ``lower`` and ``upper`` for one clean sample;
+        ``observed_over_expected``; ``p_low`` and ``p_high``, the chances that a clean sample is as low or as
+        high as the observed one; ``verdict`` (``low`` or ``high`` outside the 95% limits, else ``as
+        expected``); and ``extrapolation``.
+    """
+    refuse_unknown(options, *groups_of("assess"))
+    needed = (*model.formula.response_columns, *filter(None, [model.options.trials]))
+    new = _read(model, sites, options, needed)
+    y, trials = response_of(model.parts[-1].design, new.sites.table, model.options, model.survey.sites.table)
+    check_support(
+        y, trials, new.sites.table, model.formula.response_text, replace(model.options, method="quasi")
+    )
+    outcomes = Outcomes(ThresholdOptions(), OutputOptions(mean_limits=True))
+    share = Progress.of(progress).part(0, 1, "Predicting")
+    predictive = _predictive(model, new, PredictOptions(), share.part(0, 0.5))
+    found = dict(zip(outcomes.names, outcomes.values(model, new.located, predictive)))
+    p_low, p_high = predictive.cdf(y), 1 - predictive.below(y)
+    share.update(1)
+    columns = {
+        "observed": y,
+        "target": found["mean"],
+        "target_lower": found["mean_lower"],
+        "target_upper": found["mean_upper"],
+        "lower": found["lower"],
+        "upper": found["upper"],
+        "observed_over_expected": y / np.where(found["mean"] != 0, found["mean"], np.nan),
+        "p_low": p_low,
+        "p_high": p_high,
+        "verdict": np.select([p_low < 0.025, p_high < 0.025], ["low", "high"], "as expected").astype(object),
+        "extrapolation": found["extrapolation"],
+    }
+    return _result(model, sites, new, columns)

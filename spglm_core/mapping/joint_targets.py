@@ -1,0 +1,77 @@
+"""A model's joint distribution at many places, which zones, realisations and new sites all rest on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.distance_choice import metric_of
+from ..model.state import FittedModel, combined
+from ..notices import Notice
+from ..prediction.distributions.predictive import joined
+from ..prediction.kriging import Kriged
+from ..prediction.simulation.joint import Joint, Working, error_scores, field_scores, unconditional
+from ..runtime.progress import SILENT, Progress
+from ..stats.covariance.places import Targets
+
+_CHUNK = 32_768
+
+
+def require_field(model: FittedModel) -> None:
+    """Raise an InputError unless the model says how places between its sites are related."""
+    if model.survey.sites.xy is None:
+        raise InputError("The model was fitted without coordinates, so it says nothing about an area.")
+    if model.options.covariance == "sar":
+        raise InputError(
+            "A SAR model links only the sites in its weights, so it says nothing of how the places between "
+            "them vary together. Fit a covariance of distance, such as the exponential."
+        )
+
+
+def prepare_joint(model: FittedModel, progress: Progress) -> list[Notice]:
+    """Embed the water if that is still to do, and say what the joint distribution assumes beyond the fit."""
+    notices = []
+    if model.distance.name == "path":
+        metric_of(model.survey, "embedded", model.options.covariance, progress)
+        message = (
+            "Each place has the distribution that the map shows. The correlation between places is taken "
+            "from an embedding of the water, whose distances are close to the model's paths."
+        )
+        notices.append(Notice("correlation-embedded", message))
+    if model.formula.groups:
+        message = (
+            "Where no level of a random intercept is given, all places are taken to share one new level. Its "
+            "variance does not average out over an area."
+        )
+        notices.append(Notice("group-shared", message))
+    return notices
+
+
+def joint_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> Joint:
+    """The joint distribution given the data, from the targets of each part."""
+    marginals, fields, count = [], [], len(targets)
+    for order, (part, fit, predictor) in enumerate(zip(model.parts, model.fits, model.predictors)):
+        share, working = progress.part(order / count, (order + 1) / count), cast(Working, predictor)
+        pieces = [targets[order].take(slice(at, at + _CHUNK)) for at in range(0, len(targets[order]), _CHUNK)]
+        kriged, own = [], []
+        for piece in share.part(0, 0.4).over(pieces):
+            kriged.append(working.kriged(piece))
+            own.append(
+                predictor.predict(piece) if fit.kind == "posterior" else working.given(piece, kriged[-1])
+            )
+        whole = Kriged(*map(np.concatenate, zip(*(vars(one).values() for one in kriged))))
+        marginals.append(joined(own))
+        fields.append(error_scores(part.problem, fit, targets[order], whole, share.part(0.4, 1)))
+    return Joint(combined(marginals), tuple(fields))
+
+
+def unconditional_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> Joint:
+    """The joint distribution under the fitted coefficients and parameters, without regard to the data."""
+    marginals, fields, count = [], [], len(targets)
+    for order, (part, fit, own) in enumerate(zip(model.parts, model.fits, targets)):
+        marginals.append(unconditional(part.problem, fit, own))
+        fields.append(field_scores(part.problem, fit, own, progress.part(order / count, (order + 1) / count)))
+    return Joint(combined(marginals), tuple(fields))

@@ -1,0 +1,1 @@
+"""From a survey to a fitted model, its self-check, its summary and its file."""

@@ -1,0 +1,58 @@
+"""Whether a fit is exact, or uses the approximation for large data."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .. import limits
+from ..errors import InputError
+from ..notices import Notice
+from ..options.model import ModelOptions
+from ..options.reading import setting
+from ..stats.formula.parsing import Formula
+from ..survey.reading import Survey
+
+MOST_EXACT_SITES = 3000
+
+
+def suited_to_size(
+    survey: Survey, formula: Formula, options: ModelOptions
+) -> tuple[ModelOptions, tuple[Notice, ...]]:
+    """Switch the approximation on where it is called for, and refuse what is too large either way."""
+    count = len(survey.sites)
+    if options.covariance == "none" and not formula.groups:
+        return options, ()
+    obstacle = _obstacle(survey, options)
+    if options.approximate and obstacle:
+        raise InputError(f"The approximation for large data cannot be used here. {obstacle}")
+    if options.approximate is None and not obstacle and count > MOST_EXACT_SITES:
+        options = replace(options, approximate=True)
+    if options.method in ("mcmc", "mcem"):
+        limits.SAMPLED_SITES.check(count)
+    if not options.approximate:
+        limits.DENSE_SITES.check(count, obstacle or "Allow the approximation for large data (approximate).")
+        return options, ()
+    limits.APPROXIMATED_SITES.check(count)
+    message = (
+        f"The {count:,} sites are fitted with an approximation for large data: the covariance is exact "
+        "within blocks of neighbouring sites and smoothed between them, and each place is predicted from the "
+        "few hundred sites that matter most."
+    )
+    if count <= limits.DENSE_SITES.maximum:
+        message += " For the exact, slower fit, set approximate=False (--no-approximate)."
+    return options, (Notice("approximated", message),)
+
+
+def _obstacle(survey: Survey, options: ModelOptions) -> str:
+    """Why the model has no approximation, and what to do; empty if it has one."""
+    if options.covariance == "sar":
+        return "A SAR model needs its full matrix. Use a covariance of distance, such as the exponential."
+    if options.method in ("mcmc", "mcem"):
+        return f"The method {options.method} needs the full matrix. Use the method reml or ml."
+    if (
+        survey.lake is not None
+        and survey.water.distance == "path"
+        and options.covariance not in ("none", "ar1")
+    ):
+        return f"Raw path distance needs the full matrix. Set {setting('distance', 'embedded')}."
+    return ""

@@ -1,0 +1,233 @@
+"""Saving and loading models. docs/model-files.md describes the format."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..catalog import PREDICTORS
+from ..distance.lake import Lake
+from ..errors import FitError, InputError, LimitError, ModelFileError
+from ..gis.coordinates.crs import as_wkt
+from ..gis.coordinates.plane import Plane
+from ..gis.files.archive import damaged, read_archive, write_archive
+from ..gis.files.atomic import atomic_output
+from ..gis.sites import Sites
+from ..notices import Notice
+from ..options.model import ModelOptions
+from ..options.reading import ReadOptions
+from ..options.spec import Options
+from ..options.water import WaterOptions
+from ..runtime.progress import Progress
+from ..stats.formula.design import Design
+from ..stats.problem import Fit
+from ..survey.reading import Source, Survey
+from .distance_choice import metric_of
+from .state import DistanceChoice, FittedModel
+from .submodels import Submodel, parts_of
+
+FORMAT = "spglm-model"
+FORMAT_VERSION = 1
+
+
+def save(model: FittedModel, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    """Write one file that holds all that prediction needs, the sites and the shoreline included."""
+    if len(model.parts) == 1 and model.parts[0].name:
+        raise InputError("One part of a hurdle model cannot be saved alone. Save the whole model.")
+    survey = model.survey
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "versions": model.versions,
+        "options": _options(model.options, survey),
+        "reading": _options(survey.reading, survey),
+        "water": _options(survey.water, survey),
+        "sources": {name: dataclasses.asdict(source) for name, source in survey.sources.items()},
+        "sites": _sites(survey.sites),
+        "moved": survey.moved,
+        "coordinate_columns": survey.coordinate_columns,
+        "weights": survey.weights,
+        "lake": None if survey.lake is None else survey.lake.state(),
+        "distance": dataclasses.asdict(model.distance),
+        "designs": [part.design.state() for part in reversed(model.parts)],
+        "fits": [dataclasses.asdict(fit) for fit in model.fits],
+        "remarks": [dataclasses.asdict(notice) for notice in model.remarks],
+        "calibration": model.calibration,
+    }
+    with atomic_output(path, overwrite, survey.paths) as temporary:
+        write_archive(temporary, document)
+    return Path(path)
+
+
+def _options(options: Options, survey: Survey) -> dict[str, Any]:
+    """All of a group's values, so that a later change of a default cannot change the model."""
+    values = {option.name: getattr(options, option.name) for option in options.describe()}
+    values.update({name: source.path or None for name, source in survey.sources.items() if name in values})
+    if not isinstance(values.get("crs"), (str, int, type(None))):
+        values["crs"] = as_wkt(values["crs"])
+    plain = (str, int, float, tuple, dict, type(None))
+    return {name: value if isinstance(value, plain) else str(value) for name, value in values.items()}
+
+
+def _sites(sites: Sites) -> dict[str, Any]:
+    columns = {
+        name: cells.to_numpy() if cells.dtype == float else cells.tolist()
+        for name, cells in sites.table.items()
+    }
+    found = {field.name: getattr(sites, field.name) for field in dataclasses.fields(sites)}
+    notices = [dataclasses.asdict(notice) for notice in sites.notices]
+    rows = sites.table.index.to_numpy(dtype=np.int64)
+    return {
+        **found,
+        "table": columns,
+        "rows": rows,
+        "plane": dataclasses.asdict(sites.plane),
+        "notices": notices,
+    }
+
+
+def load_model(path: str | os.PathLike[str], progress: Progress) -> FittedModel:
+    document = read_archive(path)
+    if document.get("format") != FORMAT or not isinstance(version := document.get("format_version"), int):
+        raise ModelFileError(f"'{path}' is not a model file of this program.")
+    if version > FORMAT_VERSION:
+        raise ModelFileError(
+            f"'{path}' was saved by a newer release, in format {version}; this one reads up to format "
+            f"{FORMAT_VERSION}. Update Spatial GLM to open it."
+        )
+    try:
+        return _restored(document, os.path.abspath(path), progress)
+    except LimitError:
+        raise
+    except (
+        InputError,
+        FitError,
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise damaged(path, error) from None
+
+
+def _notices(items: list[dict[str, Any]]) -> tuple[Notice, ...]:
+    return tuple(
+        Notice(str(i["code"]), str(i["message"]), bool(i["warning"]), tuple(map(int, i["rows"])))
+        for i in items
+    )
+
+
+def _numbers(values: Mapping[str, Any]) -> dict[str, float]:
+    return {name: float(value) for name, value in values.items()}
+
+
+def _restored(document: dict[str, Any], path: str, progress: Progress) -> FittedModel:
+    saved = dict(document["sites"])
+    index = pd.Index(saved.pop("rows"))
+    columns = {
+        name: pd.Series(cells, index, object if isinstance(cells, list) else float)
+        for name, cells in saved["table"].items()
+    }
+    saved.update(table=pd.DataFrame(columns, index), plane=Plane(**saved["plane"]))
+    sites = Sites(**{**saved, "ids": tuple(map(str, saved["ids"])), "notices": _notices(saved["notices"])})
+    if document["moved"].shape != (len(sites),) or len(sites.ids) != len(sites):
+        raise ValueError("the sites' columns differ in length")
+    if sites.xy is not None and (sites.xy.shape != (len(sites), 2) or not np.isfinite(sites.xy).all()):
+        raise ValueError("the sites' positions do not match their table")
+    sources = {
+        name: Source(str(item["path"]), str(item["sha256"])) for name, item in document["sources"].items()
+    }
+    survey = Survey(
+        sites,
+        None if document["lake"] is None else Lake.from_state(document["lake"]),
+        ReadOptions(**document["reading"]),
+        WaterOptions(**document["water"]),
+        document["moved"],
+        {name: ((0, 1)[axis], as_wkt(crs)) for name, (axis, crs) in document["coordinate_columns"].items()},
+        sources,
+        document["weights"],
+    )
+    as_wkt(sites.plane.wkt), as_wkt(sites.crs)
+    options, choice = ModelOptions(**document["options"]), document["distance"]
+    distance = DistanceChoice(str(choice["name"]), str(choice["reason"]), _numbers(choice["distortion"]))
+    metric = metric_of(survey, distance.name, options.covariance, progress.part(0, 1, "Measuring distances"))
+    designs = [Design.from_state(state) for state in document["designs"]]
+    parts = parts_of(survey, designs, options, metric)
+    if len(parts) != len(document["fits"]):
+        raise ValueError("a part has no fit")
+    fits = tuple(_fit(saved_fit, part) for saved_fit, part in zip(document["fits"], parts))
+    remarks, calibration = _notices(document["remarks"]), _numbers(document["calibration"])
+    versions = {name: str(version) for name, version in document["versions"].items()}
+    return FittedModel(
+        survey,
+        designs[0].formula,
+        options,
+        metric,
+        distance,
+        parts,
+        fits,
+        remarks,
+        calibration,
+        versions,
+        path,
+    )
+
+
+def _fit(saved: dict[str, Any], part: Submodel) -> Fit:
+    """Rebuild a fit, and check that it belongs to the part."""
+    likelihood = saved["log_likelihood"]
+    changes = {
+        "estimated": tuple(map(str, saved["estimated"])),
+        "notices": _notices(saved["notices"]),
+        "log_likelihood": None if likelihood is None else float(likelihood),
+        "residual_df": float(saved["residual_df"]),
+        "converged": bool(saved["converged"]),
+        "bounds": {name: str(side) for name, side in saved["bounds"].items()},
+        "intervals": {
+            name: (float(lower), float(upper)) for name, (lower, upper) in saved["intervals"].items()
+        },
+        "arrays": {name: np.asarray(array, dtype=float) for name, array in saved["arrays"].items()},
+    }
+    fit = Fit(
+        **{
+            **saved,
+            **changes,
+            **{name: _numbers(saved[name]) for name in ("parameters", "errors", "statistics")},
+        }
+    )
+    problem, rank = part.problem, len(fit.estimates)
+    count, width = problem.design.shape
+    shapes = {
+        "estimates": (rank,),
+        "estimate_covariance": (rank, rank),
+        "basis": (width, rank),
+        "fixed": (width,),
+    }
+    shapes.update(
+        dict.fromkeys(("residuals", "noise", *(["nudge"] if fit.nudge is not None else [])), (count,))
+    )
+    for name, shape in shapes.items():
+        if getattr(fit, name).shape != shape or not np.isfinite(getattr(fit, name)).all():
+            raise ValueError(f"the fit's {name} do not match the sites")
+    needed = [parameter.name for parameter in problem.covariance.parameters(problem.places, 1.0, np.inf)]
+    needed += ["dispersion"] if fit.kind == "quasi" or problem.family.has_dispersion else []
+    for name in {*needed, *fit.parameters}:
+        least = (
+            -np.inf
+            if name in ("rho", "angle")
+            else 0.0
+            if name in (*problem.covariance.variances, "power")
+            else 1e-300
+        )
+        if not least <= fit.parameters[name] < 1e300:
+            raise ValueError(f"{name} has an impossible value")
+    if fit.kind not in PREDICTORS:
+        raise ValueError("the fit is of an unknown kind")
+    return fit

@@ -1,0 +1,1 @@
+"""Zones, candidate areas, new sites and simulation studies."""

@@ -1,0 +1,174 @@
+"""Estimates for polygons: the block mean, the total, and the area beyond a threshold."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..gis.tables.table import rows_text
+from ..gis.vectors import geo_frame
+from ..mapping.bands import extrapolation, label, outcome_notices, threshold_notices
+from ..mapping.covariates import CovariateSource
+from ..mapping.joint_targets import joint_at, prepare_joint, require_field
+from ..model.result_tables import beside_input
+from ..model.state import FittedModel
+from ..notices import Notice
+from ..options.execution import ExecutionOptions
+from ..options.jobs import groups_of
+from ..options.mapping import CovariateOptions, ThresholdOptions
+from ..options.planning import ZoneOptions
+from ..options.spec import refuse_unknown
+from ..prediction.simulation.zone_averages import BlockSampler, beyond, limits
+from ..runtime.executors import run_tasks
+from ..runtime.progress import Progress, ProgressLike
+from .zone_points import HECTARE, Spacing, Zone, hectares_text, read_zoning
+
+_ESTIMATES = ("mean", "se", "lower", "upper", "total", "total_se", "total_lower", "total_upper")
+
+
+def _threshold_columns(threshold: float, direction: str) -> tuple[str, ...]:
+    area = f"ha_{direction}_{label(threshold)}"
+    return (
+        f"p_mean_{direction}_{label(threshold)}",
+        f"class_{label(threshold)}",
+        area,
+        f"{area}_lower",
+        f"{area}_upper",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimates:
+    """Works out one zone's row. All zones take the same seed, so that none depends on the others."""
+
+    model: FittedModel
+    source: CovariateSource
+    judging: ThresholdOptions
+    options: ZoneOptions
+
+    def __call__(self, zone: Zone) -> tuple[dict[str, Any], Counter[tuple[str, str]]]:
+        row: dict[str, Any] = {"area_ha": zone.areas.sum() / HECTARE, "mapped_ha": 0.0, "sites": zone.sites}
+        if not len(zone.xy):
+            return row, Counter()
+        located, judging = self.source.at(zone.xy), self.judging
+        if not located.usable.any():
+            return row, located.tally
+        joint, area = joint_at(self.model, located.targets), zone.areas[located.usable].sum()
+        weights, hectares, predictive = zone.areas[located.usable] / area, area / HECTARE, joint.predictive
+        sampler = BlockSampler(self.options.draws, self.options.seed, judging.thresholds, judging.direction)
+        draws, unsampled = sampler(joint, weights), extrapolation(self.model, located, predictive) > 0
+        row.update(mapped_ha=hectares, extrapolated_ha=hectares * weights[unsampled].sum())
+        mean = np.array([predictive.mean @ weights, draws.se, *limits(draws.averages)])
+        row.update(zip(_ESTIMATES, [*mean, *mean * area / (self.options.sample_area or 1.0)]))
+        for threshold, shares in zip(judging.thresholds, draws.shares):
+            below = predictive.mean_cdf(threshold) @ weights
+            expected = np.clip(1 - below if judging.direction == "above" else below, 0, 1).round(9)
+            chance = beyond(draws.averages, threshold, judging.direction).mean()
+            sure = judging.confidence
+            verdict = "fail" if chance >= sure else "pass" if chance <= 1 - sure else "uncertain"
+            values = chance, verdict, hectares * expected, *hectares * np.minimum(limits(shares), 1)
+            row.update(zip(_threshold_columns(threshold, judging.direction), values))
+        return row, located.tally
+
+
+def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, **options: Any) -> Any:
+    """Estimate the mean, the total and the area beyond each threshold in the water of each polygon.
+
+    The intervals come from joint realisations of the mean. They hold the spatial correlation of the errors
+    and the uncertainty of the coefficients.
+
+    Parameters
+    ----------
+    polygons
+        A path, a GeoDataFrame, or a shapely geometry in the model's CRS.
+    **options
+        Those of ``describe_options("zones")``. The usual ones are ``rasters``, ``constants``, ``thresholds``,
+        ``direction`` and ``sample_area``.
+
+    Returns
+    -------
+    GeoDataFrame
+        The polygons' own columns, then ``area_ha`` (of water), ``mapped_ha`` (the part with a prediction,
+        which all estimates refer to), ``extrapolated_ha`` and ``sites``; ``mean`` with its ``se`` and 95%
+        limits ``lower`` and ``upper``; and ``total``, ``total_se``, ``total_lower`` and ``total_upper``. A
+        threshold T adds ``p_mean_above_T`` and ``class_T`` (``pass``, ``uncertain`` or ``fail``) for the
+        zone's mean, and ``ha_above_T`` with ``_lower`` and ``_upper``: the area in which the local mean is
+        above T. With the direction ``below`` the names say so. ``attrs["notices"]`` holds the notices.
+    """
+    refuse_unknown(options, *groups_of("zones"))
+    require_field(model)
+    own, judging, supplied = (
+        ZoneOptions.pick(options),
+        ThresholdOptions.pick(options),
+        CovariateOptions.pick(options),
+    )
+    share, source = Progress.of(progress), CovariateSource(model, supplied)
+    spacing = Spacing.suiting(model, supplied) if own.spacing is None else Spacing(own.spacing)
+    zoning = read_zoning(model, polygons, spacing, share.part(0, 0.15, "Reading the zones"))
+    assumed, rows, tally = prepare_joint(model, share.part(0.15, 0.3)), [], Counter[tuple[str, str]]()
+    task = _Estimates(model, source, judging, own)
+    for row, counts in run_tasks(
+        task, zoning.zones, share.part(0.3, 1, "Estimating the zones"), ExecutionOptions.pick(options)
+    ):
+        rows.append(row)
+        tally.update(counts)
+    names = ["area_ha", "mapped_ha", "extrapolated_ha", "sites", *_ESTIMATES]
+    names += [name for value in judging.thresholds for name in _threshold_columns(value, judging.direction)]
+    results, noun = pd.DataFrame(rows, zoning.table.index, names), "points in the zones"
+    counted = [*source.notices(tally, noun), *outcome_notices(model, tally, noun)]
+    if not results["mapped_ha"].any():
+        raise InputError(" ".join(["No zone can be estimated.", *(n.message for n in counted if n.warning)]))
+    notices = [*zoning.notices, *_shortfalls(results), *counted, *assumed]
+    notices += threshold_notices(model, judging.thresholds)
+    if own.sample_area is None:
+        message = (
+            "A total is the mean times the area in square metres. If the mean is not per square metre, give "
+            "the area that it stands for as sample_area (--sample-area)."
+        )
+        notices.append(Notice("total-per-square-metre", message))
+    elif any(notice.code == "offset-one-unit" for notice in counted):
+        message = (
+            "The means are per unit of the offset, not per sample, so the totals take one such unit to be "
+            f"{own.sample_area:g} square metres. If the offset is an area in square metres, leave out "
+            "sample_area (--sample-area)."
+        )
+        notices.append(Notice("total-per-offset-unit", message, warning=own.sample_area != 1))
+    table, renamed = beside_input(polygons, zoning.table, results)
+    found = geo_frame(table, zoning.shapes, model.survey.sites.plane)
+    found.attrs["notices"] = (*notices, *renamed)
+    return found
+
+
+def _shortfalls(results: pd.DataFrame) -> list[Notice]:
+    lost = results["area_ha"] - results["mapped_ha"]
+    rows = tuple(results.index[lost > 1e-9 * results["area_ha"]].tolist())
+    message = (
+        f"Some zones have water without a prediction, {hectares_text(lost.sum())} in all: {rows_text(rows)}. "
+        "Their means, totals and areas leave it out; see mapped_ha."
+    )
+    return (
+        [Notice("zones-gaps", message, bool((lost > 0.01 * results["area_ha"]).any()), rows)] if rows else []
+    )
+
+
+def zone_names(estimates: pd.DataFrame) -> list[str]:
+    """What to call each zone of a result: its name or id, else its first text, else its row."""
+    own = [
+        name
+        for name in estimates.columns[: estimates.columns.get_loc("area_ha")]
+        if estimates[name].notna().all()
+    ]
+    named = [
+        name for word in ("name", "zone", "id", "candidate") for name in own if str(name).casefold() == word
+    ]
+    texts = [
+        name
+        for name in own
+        if all(isinstance(value, str) for value in estimates[name]) and estimates[name].is_unique
+    ]
+    return [str(value) for value in (estimates[(named + texts)[0]] if named + texts else estimates.index)]

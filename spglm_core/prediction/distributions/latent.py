@@ -1,0 +1,231 @@
+"""The predictive distribution of a family whose linear predictor is normal."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import interpolate, special
+
+from ...arrays import Floats
+from ...runtime.checkpoints import checkpoint
+from ...stats.families.links import bounded_exp
+from ...stats.families.standard import Family
+from .lattice import interpolated
+from .predictive import Predictive, normal_cdf
+
+_CHUNK = 4096
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
+_NORMAL_BREAKS = np.array([-9, -4.5, -2.2, 0, 2.2, 4.5, 9])
+_RESPONSE_BREAKS = np.array([-10, -4, -1.5, 0, 1.5, 4, 10])
+
+
+def _expectations(centre: Floats, sd: Floats, tail: bool) -> tuple[Floats, Floats]:
+    """Nodes and weights, each (nodes, targets), of the trapezoid rule for a normal.
+
+    It is far more accurate than Gauss-Hermite for a logistic curve under a wide normal. ``tail`` extends
+    it to where exp(2 eta) has its weight.
+    """
+    z = -6 + np.linspace(0, 1, 49 if tail else 33)[:, None] * (12 + 2 * sd * tail)
+    weights = np.exp(-z * z / 2)
+    return centre + sd * z, weights / weights.sum(axis=0)
+
+
+def _is_lognormal(family: Family) -> bool:
+    return family.link.name == "log" and family.support[0] == 0
+
+
+@lru_cache(maxsize=16)
+def _smoothed_link(family: Family, nugget: float) -> interpolate.CubicSpline:
+    """link(mean) as a function of the field, once the nugget is averaged out."""
+    grid = np.linspace(-60, 60, 2401)
+    eta, weights = _expectations(grid, np.full(len(grid), nugget**0.5), family.support[1] > 1)
+    mean = np.sum(weights * family.mean(eta), axis=0)
+    return interpolate.CubicSpline(grid, family.link(np.minimum(mean, family.support[1] * (1 - 1e-15))))
+
+
+@dataclass(frozen=True, eq=False)
+class Latent(Predictive):
+    """The response follows the family, at eta = link + normal errors of the field and the nugget."""
+
+    family: Family
+    link: Floats
+    field_variance: Floats
+    nugget: float
+    trials: Floats
+    tabulated: bool = False
+
+    @property
+    def link_se(self) -> Floats:
+        return np.sqrt(self.field_variance + self.nugget)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.family.support
+
+    @property
+    def step(self) -> Floats:
+        return self.family.discrete / self.trials
+
+    def mean_given(self, field: Floats) -> Floats:
+        """The expected response where the field, with the trend, has this value."""
+        if _is_lognormal(self.family):
+            return bounded_exp(field + self.nugget / 2)
+        if not self.nugget:
+            return self.family.mean(field)
+        edge = np.clip(field, -60, 60)
+        return self.family.link.inverse(
+            _smoothed_link(self.family, self.nugget)(edge) + np.maximum(field - edge, 0)
+        )
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        if _is_lognormal(self.family):
+            mean = self.mean_given(self.link + self.field_variance / 2)
+            return mean, mean * np.sqrt(np.expm1(np.minimum(self.field_variance, 100.0)))
+        mean, se = np.zeros((2, len(self)))
+        for start in range(0, len(self), _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            field, weights = _expectations(
+                self.link[chunk], np.sqrt(self.field_variance[chunk]), self.support[1] > 1
+            )
+            values = self.mean_given(field)
+            mean[chunk] = np.sum(weights * values, axis=0)
+            se[chunk] = np.sqrt(np.sum(weights * (values - mean[chunk]) ** 2, axis=0))
+        return np.clip(mean, *self.support), se
+
+    @property
+    def mean(self) -> Floats:
+        return self._moments[0]
+
+    @property
+    def se(self) -> Floats:
+        return self._moments[1]
+
+    @cached_property
+    def variance(self) -> Floats:  # type: ignore[override]
+        eta, weights = _expectations(self.link, self.link_se, self.support[1] > 1)
+        spread = self.family.variance(eta, self.trials) + (self.family.mean(eta) - self.mean) ** 2
+        return np.sum(weights * spread, axis=0)
+
+    def mean_at(self, scores: Floats) -> Floats:
+        return self.mean_given(self.link + np.sqrt(self.field_variance) * scores[0])
+
+    def mean_cdf(self, threshold: Floats | float) -> Floats:
+        lower, upper = self.support
+        wanted = self.family.link(np.clip(threshold, lower + 1e-300, upper * (1 - 1e-16)))
+        if _is_lognormal(self.family):
+            field = wanted - self.nugget / 2
+        else:
+            grid = np.linspace(-60, 60, 24001)
+            field = np.interp(
+                wanted, np.maximum.accumulate(_smoothed_link(self.family, self.nugget)(grid)), grid
+            )
+        inside = normal_cdf(field - self.link, np.sqrt(self.field_variance))
+        return np.where(
+            np.less_equal(threshold, lower), 0.0, np.where(np.greater_equal(threshold, upper), 1.0, inside)
+        )
+
+    def draw(self, rng: np.random.Generator, scores: Floats) -> Floats:
+        eta = rng.normal(self.link + np.sqrt(self.field_variance) * scores[0], self.nugget**0.5)
+        return self.family.draw(rng, eta, np.broadcast_to(self.trials, eta.shape))
+
+    def _transition(self, y: Floats) -> tuple[Floats, Floats]:
+        """The eta around which P(Y <= y | eta) falls from 1 to 0, and the width of the fall."""
+        family = self.family
+        centre = family.link(np.maximum(family.inside(np.maximum(y, 0), self.trials), 1e-130))
+        return centre, np.minimum(
+            np.sqrt(family.variance(centre, self.trials)) / family.link.slope(centre), 1.0
+        )
+
+    def _quadrature(self, y: Floats) -> tuple[Floats, Floats]:
+        """Nodes and log weights, each (targets, nodes), to integrate over eta a function of eta and y.
+
+        The panels follow both the normal and the response's own transition, as either may be much the
+        narrower.
+        """
+        sd = np.maximum(self.link_se, 1e-9)[:, None]
+        centre, width = self._transition(y)
+        own = ((centre - self.link)[:, None] + width[:, None] * _RESPONSE_BREAKS) / sd
+        breaks = np.sort(np.hstack([np.clip(own, -9, 9), np.broadcast_to(_NORMAL_BREAKS, own.shape)]), axis=1)
+        half = np.diff(breaks, axis=1)[:, :, None] / 2
+        shape = (len(self), half.shape[1] * len(_GAUSS_NODES))
+        z = (breaks[:, :-1, None] + half * (1 + _GAUSS_NODES)).reshape(shape)
+        weights = (half * _GAUSS_WEIGHTS).reshape(shape) * np.exp(-z * z / 2)
+        return self.link[:, None] + sd * z, weights / weights.sum(axis=1, keepdims=True)
+
+    def smooth_cdf(self, y: Floats) -> Floats:
+        checkpoint()
+        if len(self) > _CHUNK:
+            chunks = (slice(start, start + _CHUNK) for start in range(0, len(self), _CHUNK))
+            return np.concatenate([self.take(chunk).smooth_cdf(y[chunk]) for chunk in chunks])
+        eta, weights = self._quadrature(y)
+        target, node = np.nonzero(weights > 1e-13)
+        terms = weights[target, node] * self.family.cdf(y[target], eta[target, node], self.trials[target])
+        return np.minimum(np.bincount(target, terms, len(self)), 1.0)
+
+    def log_density(self, y: Floats) -> Floats:
+        eta, weights = self._quadrature(y)
+        with np.errstate(divide="ignore"):
+            terms = self.family.kernel(y[:, None], eta, self.trials[:, None]) + np.log(weights)
+        return special.logsumexp(terms, axis=1) + self.family.constant(y, self.trials)
+
+    def _guess(self, level: Floats) -> Floats:
+        return self.family.mean(self.link + self.link_se * special.ndtri(level))
+
+    def for_map(self) -> Latent:
+        return replace(self, tabulated=len(self) > 0 and bool(np.all(self.trials == self.trials[0])))
+
+    def _at(self, link: Floats, *shape: Floats) -> Latent:
+        """The same family at nodes of a table."""
+        trials = np.full(len(link), self.trials[0])
+        return Latent(link, link, self.family, link, np.exp(2 * shape[0]), 0.0, trials)
+
+    @property
+    def _shape(self) -> tuple[Floats, ...]:
+        """The axes of a table besides the centre. The first is the log of the standard deviation."""
+        return (self._log_sd,)
+
+    @property
+    def _log_sd(self) -> Floats:
+        return np.log(np.clip(self.link_se, 1e-4, 30.0))
+
+    def cdf(self, y: Floats | float) -> Floats:
+        if not (self.tabulated and np.ndim(y) == 0 and len(self)):
+            return super().cdf(y)
+        one = self.take(slice(1))
+        inside, least, most = one._on_support(y)
+        if least[0] or most[0]:
+            return np.full(len(self), float(most[0]))
+        centre, width = (float(value[0]) for value in one._transition(inside))
+
+        def probit(score: Floats, *shape: Floats) -> Floats:
+            nodes = self._at(centre + score * np.hypot(width, np.exp(shape[0])), *shape)
+            return special.ndtri(np.clip(nodes.cdf(y), 1e-12, 1 - 1e-12))
+
+        score = np.clip((self.link - centre) / np.hypot(width, np.exp(self._log_sd)), -100, 100)
+        key = ("cdf", type(self), self.family, self.trials[0], float(y))
+        return special.ndtr(interpolated(probit, key, score, *self._shape))
+
+    def quantile(self, level: Floats | float) -> Floats:
+        if not (self.tabulated and len(self)):
+            return super().quantile(level)
+        axes = [np.clip(self.link, -100, 100), *self._shape]
+        key: tuple[object, ...] = ("quantile", type(self), self.family, self.trials[0])
+        if np.ndim(level):
+            axes.append(np.clip(special.ndtri(level), -5, 5))
+        else:
+            key += (level,)
+        # A Tweedie's quantile reaches zero, where its logarithm could not be interpolated.
+        atom = self.family.name == "tweedie"
+
+        def root(link: Floats, *rest: Floats) -> Floats:
+            nodes = self._at(link, *(rest[:-1] if np.ndim(level) else rest))
+            levels = special.ndtr(rest[-1]) if np.ndim(level) else np.full(len(link), level)
+            return np.arcsinh(nodes.quantile(levels) / np.exp(link)) if atom else nodes._root(levels)
+
+        found = interpolated(root, key, *axes)
+        if atom:
+            return np.where(self.cdf(0.0) >= level, 0.0, np.sinh(np.maximum(found, 0)) * np.exp(axes[0]))
+        return self._from_root(found)

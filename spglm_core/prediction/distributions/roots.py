@@ -1,0 +1,60 @@
+"""Quantiles of many distributions at once, by inverting their distribution functions."""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Floats, Ints
+from ...runtime.checkpoints import checkpoint
+
+_REACH = 70.0
+
+
+def bounded(free: Floats, lower: Floats | float, upper: float) -> Floats:
+    """Map the real line on to (lower, upper)."""
+    return lower + ((upper - lower) * special.expit(free) if np.isfinite(upper) else np.exp(free))
+
+
+def unbounded(y: Floats, lower: Floats | float, upper: float) -> Floats:
+    """The inverse of `bounded`."""
+    if np.isfinite(upper):
+        return special.logit(np.clip((y - lower) / (upper - lower), 1e-30, 1 - 1e-15))
+    return np.log(np.maximum(y - lower, 1e-130))
+
+
+def invert(cdf: Callable[[Floats, Ints], Floats], level: Floats, guess: Floats) -> Floats:
+    """Find where each rising function reaches its level. ``cdf(t, index)`` evaluates some of them.
+
+    The root is bracketed by growing steps from the guess, then found by the Illinois method on the probit
+    scale, on which the functions are nearly straight.
+    """
+    aim = special.ndtri(level)
+
+    def miss(t: Floats, index: Ints) -> Floats:
+        checkpoint()
+        return special.ndtri(np.clip(cdf(t, index), 1e-14, 1 - 1e-14)) - aim[index]
+
+    a = guess.astype(float)
+    live = np.arange(len(a))
+    miss_a = miss(a, live)
+    b, miss_b, stride = a.copy(), miss_a.copy(), 0.4
+    while live.size and stride < _REACH:
+        a[live], miss_a[live] = b[live], miss_b[live]
+        b[live] -= stride * np.sign(miss_b[live])
+        miss_b[live] = miss(b[live], live)
+        live, stride = live[miss_a[live] * miss_b[live] > 0], stride * 2.5
+    live = np.flatnonzero(miss_a * miss_b < 0)
+    for _ in range(80):
+        if not live.size:
+            break
+        t = b[live] - miss_b[live] * (b[live] - a[live]) / (miss_b[live] - miss_a[live])
+        miss_t = miss(t, live)
+        crossed = miss_t * miss_b[live] < 0
+        a[live] = np.where(crossed, b[live], a[live])
+        miss_a[live] = np.where(crossed, miss_b[live], miss_a[live] / 2)
+        b[live], miss_b[live] = t, miss_t
+        live = live[(np.abs(miss_t) > 1e-8) & (np.abs(t - a[live]) > 1e-11)]
+    return b

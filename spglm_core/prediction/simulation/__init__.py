@@ -1,0 +1,1 @@
+"""Joint draws at many places."""

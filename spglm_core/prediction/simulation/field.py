@@ -1,0 +1,114 @@
+"""A fitted Gaussian field between any points, where kriging needs it only between points and sites."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...arrays import Floats, Ints
+from ...distance.water_metrics import WATERS_APART
+from ...errors import InvalidCovarianceError
+from ...stats.covariance.places import Places, Separations, Targets
+from ...stats.covariance.structure import Covariance
+from ...stats.parameters import Values
+
+# Shares of the variance that are added to a diagonal, in turn, until round-off no longer makes it singular.
+_JITTERS = (1e-11, 1e-9, 1e-7, 1e-5)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points in a space where the field's distance is a straight line. Any leading axes are batches.
+
+    ``noise`` is the variance with which the field is observed there, and zero at a point to be simulated.
+    """
+
+    position: Floats
+    water: Ints
+    time: Floats
+    groups: Ints
+    noise: Floats
+
+    def __len__(self) -> int:
+        return len(self.water)
+
+    def take(self, index: Ints | slice) -> Points:
+        return Points(*(values[index] for values in vars(self).values()))
+
+    def followed_by(self, other: Points) -> Points:
+        return Points(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
+
+    @property
+    def searchable(self) -> Floats:
+        """Coordinates for a search of neighbours, which finds those in other waters last."""
+        return np.column_stack([self.position, self.water * WATERS_APART])
+
+
+@dataclass(frozen=True, eq=False)
+class FittedField:
+    """All that places share under a fitted covariance: its fields and random intercepts, but not its nugget.
+
+    Targets of an unknown level of a random intercept are taken to share one new level.
+    """
+
+    places: Places
+    covariance: Covariance
+    values: Values
+
+    @property
+    def variance(self) -> float:
+        return self.covariance.shared_variance(self.values)
+
+    def points(self, targets: Targets, noise: Floats | float = 0.0) -> Points:
+        count, metric = len(targets), self.places.metric
+        position = np.zeros((count, 2)) if targets.xy is None else targets.xy
+        water = np.zeros(count, dtype=np.intp)
+        if metric is not None and metric.name != "euclidean":
+            position = metric.coordinates(position)
+            water = np.rint(position[:, -1] / WATERS_APART).astype(np.intp)
+            position = np.column_stack([position[:, :-1], position[:, -1] - water * WATERS_APART])
+        if self.covariance.anisotropic:
+            position = np.column_stack(self.covariance.turned(position[:, 0], position[:, 1], self.values))
+        time = np.zeros(count) if targets.time is None else targets.time
+        groups = np.zeros((count, 0), dtype=np.intp) if targets.groups is None else targets.groups
+        return Points(position, water, time, groups, np.zeros(count) + noise)
+
+    def among(self, points: Points) -> Floats:
+        """The covariance matrix of the points with their noise, or one such matrix for each batch."""
+        if points.water.ndim == 1:
+            distance = cdist(points.position, points.position)
+        else:
+            # Measured from a point of the batch, the products lose few digits.
+            local = points.position - points.position[:, -1:]
+            distance = local @ (-2 * local.transpose(0, 2, 1))
+            squares = np.einsum("ijj->ij", distance) / -2
+            distance += squares[:, :, None]
+            distance += squares[:, None, :]
+            np.sqrt(np.maximum(distance, 0, out=distance), out=distance)
+        apart = _pairwise(np.not_equal, points.water) if np.ptp(points.water) else None
+        lag = np.abs(_pairwise(np.subtract, points.time)) if self.covariance.temporal else None
+        same = tuple(_pairwise(np.equal, codes) for codes in np.moveaxis(points.groups, -1, 0))
+        pairs = Separations(distance.shape, distance, apart, lag=lag, same=same)
+        matrix = replace(self.covariance, anisotropic=False).between(pairs, self.values)
+        np.einsum("...ii->...i", matrix)[...] += points.noise
+        return matrix
+
+    def root(self, points: Points) -> Floats:
+        """The lower Cholesky factor of `among`."""
+        matrix = self.among(points)
+        for jitter in _JITTERS:
+            np.einsum("...ii->...i", matrix)[...] += jitter * self.variance
+            try:
+                return np.linalg.cholesky(matrix)
+            except np.linalg.LinAlgError:
+                continue
+        raise InvalidCovarianceError(
+            f"The {self.covariance.model} correlation is not valid across this area, so the field cannot be "
+            "simulated. Fit again with the exponential covariance."
+        )
+
+
+def _pairwise(operation: np.ufunc, values: Floats) -> Floats:
+    return operation(values[..., :, None], values[..., None, :])

@@ -1,0 +1,129 @@
+"""The joint distribution of the mean at many targets.
+
+Each target keeps the distribution that a map shows for it. The targets are tied together through their normal
+scores, which have the correlation of the kriging errors. That error has two independent parts (see
+`kriging`): the error of simple kriging, and g times the error of the coefficients.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Union, cast
+
+import numpy as np
+
+from ...arrays import Floats
+from ...runtime.progress import SILENT, Progress
+from ...stats.covariance.places import Targets
+from ...stats.problem import Fit, Problem
+from ..distributions.predictive import Predictive
+from ..kriging import Kriged
+from ..predictors import LatentPredictor, QuasiPredictor, predictor_of
+from .field import FittedField
+from .sequential import Sequence, sequence_of
+
+Working = Union[LatentPredictor, QuasiPredictor]
+"""Every predictor is one of these, and so has a working Gaussian model."""
+
+# A site whose noise is this many times the field's variance says nothing about it.
+_NO_INFORMATION = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class NormalScores:
+    """One field's scores: ``share`` times the sequence's, plus ``loadings`` on the coefficients."""
+
+    sequence: Sequence
+    share: Floats
+    loadings: Floats
+
+    @property
+    def inputs(self) -> int:
+        return sum(self.loadings.shape)
+
+    def apply(self, noise: Floats) -> Floats:
+        count = len(self.share)
+        scores = self.sequence.apply(noise[:count])
+        scores *= self.share[:, None]
+        scores += self.loadings @ noise[count:]
+        return scores
+
+    def transposed(self, weights: Floats) -> Floats:
+        return np.append(self.sequence.transposed(weights * self.share), weights @ self.loadings)
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A predictive distribution with the scores of each of its fields."""
+
+    predictive: Predictive
+    fields: tuple[NormalScores, ...]
+
+    @property
+    def inputs(self) -> int:
+        """How many independent normal numbers one realisation takes."""
+        return sum(field.inputs for field in self.fields)
+
+    def scores(self, noise: Floats) -> Floats:
+        """Map (inputs, draws) independent numbers to (fields, draws, targets) scores."""
+        pieces = np.split(noise, np.cumsum([field.inputs for field in self.fields])[:-1])
+        return np.stack([field.apply(piece).T for field, piece in zip(self.fields, pieces)])
+
+    @property
+    def slopes(self) -> Floats:
+        """How much the mean moves with each field's score, of shape (fields, targets)."""
+        steps = np.eye(len(self.fields))[:, :, None] * np.ones(len(self.predictive))
+        return (self.predictive.mean_at(steps) - self.predictive.mean_at(-steps)) / 2
+
+    def steepest(self, weights: Floats) -> Floats:
+        """The unit vector of inputs along which a weighted sum of the means changes most."""
+        slopes = weights * self.slopes
+        slopes /= np.abs(slopes).max() or 1.0
+        found = np.concatenate([field.transposed(row) for field, row in zip(self.fields, slopes)])
+        return found / (np.linalg.norm(found) or 1.0)
+
+    def correlation(self) -> Floats:
+        """The (targets, targets) correlation of the means, to first order."""
+        total, slopes = 0.0, self.slopes
+        shares = slopes / np.maximum(np.hypot.reduce(np.abs(slopes), axis=0), 1e-300)
+        for field, share in zip(self.fields, shares):
+            factor = field.apply(np.eye(field.inputs)) * share[:, None]
+            total = total + factor @ factor.T
+        return np.asarray(total)
+
+
+def field_of(problem: Problem, fit: Fit) -> FittedField:
+    return FittedField(problem.places, problem.covariance, fit.parameters)
+
+
+def error_scores(
+    problem: Problem, fit: Fit, targets: Targets, kriged: Kriged, progress: Progress = SILENT
+) -> NormalScores:
+    """The scores of the kriging errors at the targets."""
+    field, (spread, axes) = field_of(problem, fit), np.linalg.eigh(fit.estimate_covariance)
+    loadings = kriged.gap @ (axes * np.sqrt(np.maximum(spread, 0)))
+    of_trend = np.einsum("ij,ij->i", loadings, loadings)
+    total = np.maximum(np.maximum(kriged.variance, of_trend), 1e-300)
+    # A site at which the log density curves upward has a negative noise, and is counted as uninformative.
+    noise, most = fit.noise + fit.parameters.get("nugget", 0.0), _NO_INFORMATION * field.variance
+    sites = field.points(problem.as_targets(), np.where(noise < 0, most, np.minimum(noise, most)))
+    sequence = sequence_of(field, field.points(targets), sites, progress)
+    return NormalScores(sequence, np.sqrt(1 - of_trend / total), loadings / np.sqrt(total)[:, None])
+
+
+def field_scores(problem: Problem, fit: Fit, targets: Targets, progress: Progress = SILENT) -> NormalScores:
+    """The scores of the field itself, which know nothing of the data."""
+    field, count = field_of(problem, fit), len(targets)
+    points = field.points(targets)
+    return NormalScores(
+        sequence_of(field, points, points.take(slice(0)), progress), np.ones(count), np.zeros((count, 0))
+    )
+
+
+def unconditional(problem: Problem, fit: Fit, targets: Targets) -> Predictive:
+    """The distribution at the targets under the fitted coefficients and parameters, given no data."""
+    zeros = np.zeros(len(targets))
+    variance = problem.covariance.own_variance(problem.places, targets.rows, fit.parameters)
+    # A posterior stands here for the model at its central values.
+    predictor = LatentPredictor(problem, fit) if fit.kind == "posterior" else predictor_of(problem, fit)
+    return cast(Working, predictor).given(targets, Kriged(zeros, zeros + variance, zeros * np.nan))

@@ -1,0 +1,1 @@
+"""The report, its findings in words, and the record of a run."""

@@ -1,0 +1,197 @@
+"""Results in plain words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..mapping.bands import label
+from ..model import summary
+from ..model.responses import response_name
+from ..model.state import FittedModel
+from ..numerals import number
+from ..options.mapping import ThresholdOptions
+from ..planning.zone_estimates import zone_names
+from ..validation.cross_validation import Validation
+
+_DISTANCES = {"euclidean": "in a straight line", "path": "through the water", "embedded": "through the water"}
+
+
+def short(text: object, width: int = 40) -> str:
+    """A user's text on one line, cut to fit a picture."""
+    line = " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)).split())
+    return line if len(line) <= width else line[: width - 1] + "…"
+
+
+def with_limits(row: pd.Series, name: str, lower: str, upper: str) -> str:
+    return "" if pd.isna(row[name]) else f"{number(row[name])} ({number(row[lower])} to {number(row[upper])})"
+
+
+def percent(chance: float) -> str:
+    """A probability from simulation, which never shows that something is certain."""
+    return (
+        "" if pd.isna(chance) else "> 99%" if chance > 0.99 else "< 1%" if chance < 0.01 else f"{chance:.0%}"
+    )
+
+
+def zone_table(estimates: pd.DataFrame, judging: ThresholdOptions, totals: bool) -> pd.DataFrame:
+    """The result of `zones` with each estimate and its limits in one cell."""
+    rows = []
+    for name, (_, zone) in zip(zone_names(estimates), estimates.iterrows()):
+        row = {
+            "Zone": name,
+            "Water (ha)": zone["area_ha"],
+            "Mapped (ha)": zone["mapped_ha"],
+            "Sites": zone["sites"],
+        }
+        row["Mean"] = with_limits(zone, "mean", "lower", "upper")
+        if totals:
+            row["Total"] = with_limits(zone, "total", "total_lower", "total_upper")
+        for value in map(label, judging.thresholds):
+            side, area = f"{judging.direction} {value}", f"ha_{judging.direction}_{value}"
+            row[f"Area {side} (ha)"] = with_limits(zone, area, f"{area}_lower", f"{area}_upper")
+            row[f"Chance of a mean {side}"] = percent(zone[f"p_mean_{judging.direction}_{value}"])
+            row[f"Verdict at {value}"] = zone[f"class_{value}"]
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    return (
+        table.drop(columns="Mapped (ha)")
+        if (estimates["mapped_ha"] > 0.999 * estimates["area_ha"]).all()
+        else table
+    )
+
+
+def table_text(table: pd.DataFrame) -> str:
+    """A table for a terminal: the first column to the left, the others to the right."""
+    cells = [[short(name, 60), *(short(number(value), 60) for value in table[name])] for name in table]
+    widths = [max(map(len, column)) for column in cells]
+    lines = (
+        "  ".join([first.ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(rest, widths[1:]))])
+        for first, *rest in zip(*cells)
+    )
+    return "\n".join(f"  {line}".rstrip() for line in lines)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One paragraph of the summary."""
+
+    topic: str
+    text: str
+
+
+def of_survey(model: FittedModel) -> Finding:
+    y, name = model.observed, response_name(model.formula, model.options)
+    text = (
+        f"{len(y):,} samples of {name}, from {number(y.min())} to {number(y.max())} with an "
+        f"average of {number(y.mean())}."
+    )
+    return Finding(
+        "The data",
+        text + (f" {np.mean(y == 0):.0%} of them are zero." if np.any(y == 0) and y.min() == 0 else ""),
+    )
+
+
+def of_pattern(model: FittedModel) -> Finding:
+    table, sentences = summary.coefficients(model), []
+    table = table[~table.index.str.endswith("Intercept") & (table["std_error"] > 0)]
+    rising = model.parts[-1].problem.family.link.name != "inverse"
+    # A term of an interaction or a polynomial has no direction of its own.
+    plain = all(
+        len(columns) == 1 and ":" not in term
+        for part in model.parts
+        for term, columns in part.design.term_columns.items()
+    )
+    used = [name for variable in model.formula.variables for name in variable.columns]
+    if len(table) and plain and len(model.parts) == 1 and len(used) == len(set(used)) and len(table) <= 8:
+        up, down = table["lower"] > 0, table["upper"] < 0
+        kinds = {
+            "rises with": up if rising else down,
+            "falls with": down if rising else up,
+            "has no clear link with": ~(up | down),
+        }
+        links = [f"{words} {', '.join(table.index[which])}" for words, which in kinds.items() if which.any()]
+        sentences.append(f"The expected value {'; it '.join(links)}.")
+    elif len(table):
+        sentences.append(f"The trend follows the formula {model.formula.text}.")
+    if len(model.parts) > 1:
+        sentences.append(
+            "Presence and amount are modelled apart; what follows is of the amount where present."
+        )
+    fit, covariance = model.fits[-1], model.parts[-1].problem.covariance
+    reach = covariance.practical_range(fit.parameters)
+    if any(notice.code == "no-spatial-structure" for notice in fit.notices):
+        sentences.append("Apart from the trend, nearby sites are no more alike than distant ones.")
+    elif reach is not None and fit.bounds.get("range") == "upper":
+        sentences.append(
+            "Apart from the trend, sites are alike across the whole survey, and the data do not show how "
+            "far that reaches."
+        )
+    elif reach is not None:
+        far = (
+            number(reach, 2)
+            if not model.survey.sites.plane.wkt
+            else f"{number(reach / 1000, 2)} km"
+            if reach >= 1000
+            else f"{number(reach, 2)} m"
+        )
+        sentences.append(
+            f"Apart from the trend, sites are alike up to about {far} from each other, measured "
+            f"{_DISTANCES[model.distance.name]}."
+        )
+    else:
+        sentences.append("The model has no correlation with distance.")
+    return Finding("The pattern", " ".join(sentences))
+
+
+def of_area(whole: pd.Series, judging: ThresholdOptions) -> list[Finding]:
+    """Describe the row that `zones` gives for the whole mapped area."""
+    hectares = whole["mapped_ha"]
+    text = (
+        f"Over the {number(hectares)} ha that are mapped, the average is {number(whole['mean'])} (95% "
+        f"interval {number(whole['lower'])} to {number(whole['upper'])})."
+    )
+    if whole["extrapolated_ha"] >= 0.01 * hectares:
+        share = whole["extrapolated_ha"] / hectares
+        text += f" {share:.0%} of this area is far from every site, or unlike any that was sampled."
+    found = [Finding("The whole area", text)]
+    for threshold in map(label, judging.thresholds):
+        name = f"ha_{judging.direction}_{threshold}"
+        text = (
+            f"The expected value is {judging.direction} {threshold} on about {number(whole[name])} ha (95% "
+            f"interval {number(whole[name + '_lower'])} to {number(whole[name + '_upper'])} ha), which is "
+            f"{whole[name] / hectares:.0%} of the area."
+        )
+        found.append(Finding(f"{judging.direction.capitalize()} {threshold}", text))
+    return found
+
+
+def of_classes(codes: np.ndarray, cell_hectares: float, confidence: float) -> str:
+    passing, doubtful, failing = (number(float(np.sum(codes == code)) * cell_hectares) for code in (0, 1, 2))
+    return (
+        f"Place by place, with {100 * confidence:g}% confidence, {failing} ha fail and are candidates for "
+        f"remediation, {passing} ha pass, and {doubtful} ha need more samples to decide."
+    )
+
+
+def of_validation(validation: Validation) -> Finding:
+    scores, observed = validation.scores, validation.sites["observed"].to_numpy()
+    # The error of predicting each site by the average of the others.
+    baseline = observed.std() * len(observed) / max(len(observed) - 1, 1)
+    gain = 1 - scores["rmse"] / (baseline or 1.0)
+    compared = (
+        f"{gain:.0%} less than with"
+        if gain >= 0.02
+        else "about the same as with"
+        if gain > -0.02
+        else "worse than with"
+    )
+    text = (
+        f"Each site was predicted from the others. The 95% limits held {scores['coverage_95']:.0%} of them. "
+        f"The typical error was {number(scores['rmse'])}, {compared} a plain average ({number(baseline)})."
+    )
+    if observed.min() >= 0 and np.isfinite(scores["mean_ratio"]):
+        text += f" On average the predictions were {scores['mean_ratio']:,.2f} times what was found."
+    return Finding("How far to trust it", text)

@@ -1,0 +1,1 @@
+"""Progress, cancellation and the executors that run a job's pieces."""

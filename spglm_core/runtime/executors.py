@@ -1,0 +1,171 @@
+"""Running the independent pieces of a job side by side: in threads, in processes or on a cluster."""
+
+from __future__ import annotations
+
+import os
+import threading
+import uuid
+import warnings
+from collections import OrderedDict, deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from typing import Any, Callable, TypeVar
+
+from ..errors import Cancelled, InputError
+from ..options.execution import ExecutionOptions
+from .blas_threads import single_threaded_blas
+from .checkpoints import checking
+from .progress import Progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_HERE = ExecutionOptions()
+_POLL_SECONDS = 0.2
+_CONNECT_SECONDS = 10
+# In a worker process: the tasks of the latest jobs, by their tokens.
+_RECEIVED: OrderedDict[str, Callable[[Any], Any]] = OrderedDict()
+_JOBS_KEPT = 2
+
+
+class _Threads:
+    """Runs a task in threads of this process, where it stops at its next checkpoint when the job ends."""
+
+    def __init__(self, task: Callable[[Any], Any], executor: Executor) -> None:
+        self._task, self._executor, self.ended = task, executor, threading.Event()
+        self.workers = getattr(executor, "_max_workers", _cores())
+
+    def submit(self, item: Any, again: bool = False) -> Future[Any]:
+        return self._executor.submit(self._run, item)
+
+    def _run(self, item: Any) -> Any:
+        with checking(self._check):
+            return self._task(item)
+
+    def _check(self) -> None:
+        if self.ended.is_set():
+            raise Cancelled("The job was cancelled.")
+
+
+class _Parcel:
+    """A task for another process. It is a plain object, so that Dask does not look inside it."""
+
+    def __init__(self, task: Callable[[Any], Any]) -> None:
+        self.task = task
+
+    def open(self) -> _Parcel:
+        return self
+
+
+class _NotReceived:
+    """The answer of a worker that has not been sent the task."""
+
+
+def _run_remotely(token: str, parcel: _Parcel | None, item: Any) -> Any:
+    task = _RECEIVED.get(token) if parcel is None else _RECEIVED.setdefault(token, parcel.task)
+    while len(_RECEIVED) > _JOBS_KEPT:
+        _RECEIVED.popitem(last=False)
+    if task is None:
+        return _NotReceived()
+    with single_threaded_blas():
+        return task(item)
+
+
+def _run_parcel(parcel: _Parcel, item: Any) -> Any:
+    return parcel.task(item)
+
+
+class _Processes:
+    """Runs a task on any executor. It goes with the first items, and later only to a worker that lacks it."""
+
+    def __init__(self, task: Callable[[Any], Any], executor: Executor) -> None:
+        self._parcel, self._executor, self._token = _Parcel(task), executor, uuid.uuid4().hex
+        self.workers = self._unsent = getattr(executor, "_max_workers", _cores())
+
+    def submit(self, item: Any, again: bool = False) -> Future[Any]:
+        self._unsent -= 1
+        parcel = self._parcel if again or self._unsent >= 0 else None
+        return self._executor.submit(_run_remotely, self._token, parcel, item)
+
+
+class _Cluster:
+    """Runs a task on Dask. The task is itself a result there, which Dask makes again if its worker dies."""
+
+    def __init__(self, task: Callable[[Any], Any], client: Any) -> None:
+        self.workers = max(sum(client.nthreads().values()), 1)
+        self._executor = client.get_executor(pure=False)
+        with warnings.catch_warnings():
+            # Dask would have us scatter a large model, which could not be made again.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._parcel = client.submit(_Parcel.open, _Parcel(task), pure=False)
+
+    def submit(self, item: Any, again: bool = False) -> Future[Any]:
+        return self._executor.submit(_run_parcel, self._parcel, item)
+
+
+def _cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 8)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"The Dask scheduler '{address}' cannot be reached: {error}. Check the address, and that it runs."
+        ) from None
+
+
+@contextmanager
+def _runner(
+    task: Callable[[Any], Any], where: ExecutionOptions
+) -> Iterator[_Threads | _Processes | _Cluster]:
+    with ExitStack() as stack:
+        executor = where.executor
+        if where.scheduler is not None:
+            executor = _connect(where.scheduler)
+            stack.callback(executor.close)
+        if hasattr(executor, "get_executor"):
+            yield _Cluster(task, executor)
+        elif executor is None or isinstance(executor, ThreadPoolExecutor):
+            stack.enter_context(single_threaded_blas())
+            threads = _Threads(task, executor or stack.enter_context(ThreadPoolExecutor(_cores())))
+            stack.callback(threads.ended.set)
+            yield threads
+        else:
+            yield _Processes(task, executor)
+
+
+def run_tasks(
+    task: Callable[[Item], Result], items: Sequence[Item], progress: Progress, where: ExecutionOptions = _HERE
+) -> Iterator[Result]:
+    """Yield the task's result for each item, in order. Only a few results are held at a time.
+
+    ``task`` is an instance of a module-level class, so that it can be sent to another process. Progress is
+    reported from the caller's thread only.
+    """
+    pending: deque[Future[Any]] = deque()
+    with _runner(task, where) as runner:
+        try:
+            for done in range(len(items)):
+                pending.extend(map(runner.submit, items[done + len(pending) : done + 3 * runner.workers]))
+                while True:
+                    progress.update(done / len(items))
+                    if not wait([pending[0]], _POLL_SECONDS).done:
+                        continue
+                    if not isinstance(pending[0].result(), _NotReceived):
+                        break
+                    pending[0] = runner.submit(items[done], again=True)
+                yield pending.popleft().result()
+        except BrokenExecutor as error:
+            raise InputError(f"The executor stopped working, so the job was not finished: {error}") from None
+        finally:
+            for future in pending:
+                future.cancel()
+    progress.update(1.0)

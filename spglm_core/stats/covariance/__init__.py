@@ -1,0 +1,1 @@
+"""Covariances: their terms, their inputs and their factors."""

@@ -1,0 +1,275 @@
+"""Distances between sites as a table, as routes, and as a raster."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import pdist
+from shapely.geometry import LineString
+
+from .. import limits
+from ..arrays import Floats
+from ..distance.lake import Lake
+from ..distance.metric import Euclidean, Metric
+from ..distance.water_metrics import PathMetric
+from ..errors import InputError, did_you_mean, listing
+from ..gis.files.paths import PathLike
+from ..gis.rasters.geotiff import write_geotiff
+from ..gis.rasters.grid import Grid
+from ..gis.sites import Sites, read_sites
+from ..gis.vectors import geo_frame
+from ..notices import Notice
+from ..options.reading import ReadOptions, setting
+from ..options.spec import refuse_unknown
+from ..options.water import DistanceOptions, DistanceRasterOptions, WaterOptions
+from ..runtime.progress import Progress, ProgressLike
+from .shoreline import open_lake, place_sites
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """Distances between sites, in metres. Sites in separate waters are infinitely far apart.
+
+    Attributes
+    ----------
+    matrix
+        The square table, with the sites' ids as index and columns.
+    distance
+        How they were measured: ``euclidean``, ``path`` or ``embedded``.
+    notices
+        What was moved, left out or assumed.
+    """
+
+    matrix: pd.DataFrame = field(repr=False)
+    distance: str
+    notices: tuple[Notice, ...]
+    _sites: Sites = field(repr=False)
+    _lake: Lake | None = field(repr=False)
+    _metric: Metric = field(repr=False)
+    _inputs: tuple[object, ...] = field(repr=False)
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """A row per pair: ``from_id``, ``to_id``, ``distance_m``, ``straight_m`` and ``detour_ratio``."""
+        first, second = np.triu_indices(len(self.matrix), 1)
+        return self._table(first, second, self.matrix.to_numpy()[first, second], pdist(self._sites.xy))
+
+    def _table(self, first: Any, second: Any, length: Floats, straight: Floats) -> pd.DataFrame:
+        ids = np.array(self._sites.ids, dtype=object)
+        ratio = np.divide(length, straight, out=np.ones(len(length)), where=straight > 0)
+        columns = {"from_id": ids[first], "to_id": ids[second], "distance_m": length, "straight_m": straight}
+        table = pd.DataFrame({**columns, "detour_ratio": ratio})
+        table.attrs["notices"] = self.notices
+        return table
+
+    def _places(self, sources: Any) -> list[int]:
+        """The places of the sites with the given ids, or of all."""
+        place = {name: number for number, name in enumerate(self._sites.ids)}
+        names = DistanceRasterOptions(sources=sources).sources
+        for name in names:
+            if name not in place:
+                raise InputError(
+                    f"No site has the id '{name}'.{did_you_mean(name, place)} The ids are: {listing(place)}."
+                )
+        return [place[name] for name in dict.fromkeys(names or place)]
+
+    def routes(self, sources: Any = None, *, progress: ProgressLike = None) -> Any:
+        """Return the shortest routes as a GeoDataFrame of lines, with the columns of `pairs`.
+
+        Parameters
+        ----------
+        sources
+            The id, or ids, of the sites whose routes to all others are wanted. By default, every site.
+            A pair comes once, and not at all if it is in separate waters.
+        """
+        if self.distance == "embedded":
+            raise InputError(f"An embedding has no routes. Set {setting('distance', 'path')}.")
+        places, xy, matrix = self._places(sources), self._sites.xy, self.matrix.to_numpy()
+        limits.ROUTES.check(len(places) * (len(xy) - (len(places) + 1) / 2))
+        waiting, pairs, lines = np.ones(len(xy), dtype=bool), [], []
+        for start in Progress.of(progress).part(0, 1, "Tracing routes").over(places):
+            waiting[start] = False
+            ends = np.flatnonzero(waiting & np.isfinite(matrix[start]))
+            if isinstance(self._metric, PathMetric):
+                lines += [LineString(route) for route in self._metric.routes(start, ends)]
+            else:
+                lines += [LineString(xy[[start, end]]) for end in ends]
+            pairs += [(start, end) for end in ends]
+        first, second = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        table = self._table(first, second, matrix[first, second], np.hypot(*(xy[first] - xy[second]).T))
+        return geo_frame(table, lines, self._sites.plane)
+
+    def raster(
+        self,
+        out: PathLike,
+        *,
+        sources: Any = None,
+        cell_size: float | None = None,
+        overwrite: bool = False,
+        progress: ProgressLike = None,
+    ) -> Path:
+        """Write a GeoTIFF of the distance from the nearest source, and return its path.
+
+        Parameters
+        ----------
+        out
+            The file to write. Its one band is ``distance_m``. Land, and waters with no source, are nodata.
+        sources
+            The id, or ids, of the sites to measure from. By default, every site.
+        cell_size
+            In metres. By default the longer side has about 1,000 cells.
+        """
+        lake, plane, places = self._lake, self._sites.plane, self._places(sources)
+        report = Progress.of(progress).part(0, 1, "Mapping distance")
+        xy, metric = self._sites.xy, self._metric.subset(np.array(places))
+        if lake is not None and self.distance == "path":
+            metric = lake.paths(metric.sites, progress=report.part(0, 0.1))
+        bounds = lake.bounds if lake else (*xy.min(axis=0), *xy.max(axis=0))
+        size = DistanceRasterOptions(cell_size=cell_size).cell_size
+        if size is None:
+            size = float(f"{max(bounds[2] - bounds[0], bounds[3] - bounds[1]) / 1000:.1g}") or 1.0
+        grid, step = Grid.covering(bounds, size, plane), max(4_000_000 // len(places), 1)
+        last = report.part(0.9, 1)
+        with write_geotiff(
+            out, grid, ["distance_m"], overwrite=overwrite, inputs=self._inputs, progress=last
+        ) as writer:
+            for window in report.part(0.1, 0.9).over(grid.windows(256)):
+                centres = grid.centres(window, plane)
+                wet = np.flatnonzero(lake.contains(centres)) if lake else np.arange(len(centres))
+                values = np.full(len(centres), np.inf)
+                for start in range(0, len(wet), step):
+                    cells = wet[start : start + step]
+                    values[cells] = metric.to_targets(centres[cells]).min(axis=1)
+                writer.write(window, np.where(np.isinf(values), np.nan, values))
+            writer.tags.update(
+                distance=self.distance, sources=listing((self._sites.ids[i] for i in places), 100)
+            )
+        return Path(out)
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """The shortest way between two points.
+
+    Attributes
+    ----------
+    xy
+        Its vertices, shape (n, 2), in the CRS of the two points.
+    distance_m, straight_m, detour_ratio
+        Its length, the straight-line distance between its ends, and the first over the second.
+    notices
+        What was moved or assumed.
+    """
+
+    xy: Floats
+    distance_m: float
+    straight_m: float
+    detour_ratio: float
+    notices: tuple[Notice, ...]
+
+
+def distances(points: Any, *, progress: ProgressLike = None, **options: Any) -> Distances:
+    """Measure the distance between every two sites, through the water if a shoreline is given.
+
+    Parameters
+    ----------
+    points
+        A path, a DataFrame or a GeoDataFrame.
+    progress
+        Called with the fraction done and the step's name. Returning False cancels.
+    **options
+        Those of ``describe_options("distance")``, such as ``water``, ``land``, ``barriers``, ``id``,
+        ``crs`` and ``engine``.
+
+    Examples
+    --------
+    >>> result = distances("sites.csv", water="lake.gpkg", id="site")  # doctest: +SKIP
+    >>> result.matrix.loc["A", "B"]  # doctest: +SKIP
+    """
+    refuse_unknown(options, ReadOptions, WaterOptions, DistanceOptions)
+    reading, water, engine = (
+        ReadOptions.pick(options),
+        WaterOptions.pick(options),
+        DistanceOptions.pick(options).engine,
+    )
+    report = Progress.of(progress)
+    sites = read_sites(points, reading)
+    limits.DENSE_SITES.check(len(sites))
+    lake, notices = open_lake(water, sites, report.part(0, 0.2))
+    metric: Metric = Euclidean(sites.xy)
+    if lake is not None and water.distance != "euclidean":
+        sites = place_sites(lake, sites, water)
+        if water.distance == "embedded":
+            metric = lake.metric(sites.xy, "embedded", progress=report.part(0.2, 0.9))
+        else:
+            metric = lake.paths(sites.xy, engine=engine, progress=report.part(0.2, 0.9))
+    sites = _with_distinct_ids(sites)
+    matrix = pd.DataFrame(
+        metric.among_sites(), index=pd.Index(sites.ids, name=reading.id or "id"), columns=sites.ids
+    )
+    notices = (*sites.notices, *notices)
+    report.update(1)
+    inputs = (points, reading.stations, water.water, water.land, water.barriers)
+    return Distances(matrix, metric.name, notices, sites, lake, metric, inputs)
+
+
+def _with_distinct_ids(sites: Sites) -> Sites:
+    repeated = [name for name, count in Counter(sites.ids).items() if count > 1]
+    if not repeated:
+        return sites
+    shared = set(repeated)
+    ids = tuple(
+        f"{name} (row {row})" if name in shared else name for name, row in zip(sites.ids, sites.table.index)
+    )
+    notice = Notice(
+        "ids-repeated", f"Row numbers were added to the ids that several sites share: {listing(repeated)}."
+    )
+    return dataclasses.replace(sites, ids=ids, notices=(*sites.notices, notice))
+
+
+def route(
+    start: Sequence[float],
+    end: Sequence[float],
+    *,
+    crs: Any = None,
+    progress: ProgressLike = None,
+    **options: Any,
+) -> Route:
+    """Find the shortest way through the water between two points.
+
+    Further calls on the same shoreline reuse its graph, and so are quick.
+
+    Parameters
+    ----------
+    start, end
+        Pairs of x and y, or longitude and latitude.
+    crs
+        Their CRS.
+    **options
+        The water options, such as ``water``, ``land``, ``barriers`` and ``snap_distance``.
+    """
+    refuse_unknown(options, WaterOptions, DistanceOptions)
+    try:
+        ends = np.array([start, end], dtype=float).reshape(2, 2)
+    except (TypeError, ValueError):
+        ends = np.full((2, 2), np.nan)
+    if not np.isfinite(ends).all():
+        raise InputError("The start and the end of a route must each be two numbers, x and y.")
+    points = pd.DataFrame({"point": ["the start", "the end"], "x": ends[:, 0], "y": ends[:, 1]})
+    result = distances(
+        points, x="x", y="y", id="point", crs=crs, progress=progress, **{**options, "drop_inland": False}
+    )
+    routes = result.routes()
+    if not len(routes):
+        raise InputError("The two points are in separate waters, so no route joins them.")
+    line, sites = routes.iloc[0], result._sites
+    xy = sites.plane.unproject(np.asarray(line.geometry.coords), sites.crs)
+    return Route(xy, float(line.distance_m), float(line.straight_m), float(line.detour_ratio), result.notices)

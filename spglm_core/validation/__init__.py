@@ -1,0 +1,1 @@
+"""Predicting and scoring sites that a fit has not seen."""

@@ -1,0 +1,322 @@
+"""Variograms of data and of residuals."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints
+from ..distance.metric import Euclidean, Metric
+from ..errors import InputError
+from ..estimators.dependence import growing_edges
+from ..estimators.estimate import estimate
+from ..model.responses import check_information, check_support, response_name
+from ..model.result_tables import plain
+from ..model.state import FittedModel
+from ..model.submodels import Submodel, designs_of, parts_of
+from ..notices import Notice
+from ..options.jobs import groups_of
+from ..options.model import ModelOptions
+from ..options.spec import Option, refuse_unknown
+from ..options.variography import BinOptions, CurveOptions, ResidualOptions, TrendOptions
+from ..runtime.progress import Progress, ProgressLike
+from ..stats.covariance.structure import Covariance
+from ..stats.formula.parsing import Formula
+from ..stats.moments import moments_of
+from ..stats.pairs import MOST_SITES_FOR_ALL_PAIRS, along
+from ..stats.problem import Fit
+from ..stats.variogram import THIN_BIN_PAIRS, PairBins, edges_for
+from ..stats.variogram_fit import VariogramPoints
+from ..survey.reading import Survey, model_formula, read_survey
+from .curve import Curve, fit_curve, separations, structure_of
+from .residuals import (
+    AnyMoments,
+    Cloud,
+    cloud_of,
+    residuals_of,
+    site_metric,
+    site_moments,
+    sites_sampled,
+    standard_order,
+)
+
+COMPASS = (0.0, 45.0, 90.0, 135.0)
+_PERMUTATIONS = Option("permutations", 99, "", "integer", minimum=39, maximum=100_000)
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """What a variogram is of. A model's has the ``moments`` that it implies and the residuals' ``scale``."""
+
+    cloud: Cloud
+    label: str
+    unit: str
+    seed: int
+    notices: tuple[Notice, ...] = ()
+    is_data: bool = False
+    moments: AnyMoments | None = None
+    scale: Floats = field(default_factory=lambda: np.ones(0))
+
+    def expected(self, bins: PairBins) -> Floats:
+        """Return the classical semivariance that the model leads one to expect in each bin."""
+        if self.moments is None:
+            return np.full(np.count_nonzero(bins.counts), np.nan)
+        first, second = self.cloud.sites[bins.first], self.cloud.sites[bins.second]
+        own = self.moments.variance / self.scale**2
+        shared = self.moments.covariance(first, second, bins.distance) / (
+            self.scale[first] * self.scale[second]
+        )
+        drift = self.moments.mean[first] - self.moments.mean[second] if self.is_data else 0.0
+        return bins.mean_by_bin((own[first] + own[second] + drift**2) / 2 - shared)
+
+
+@dataclass(frozen=True, eq=False)
+class Variogram:
+    """An empirical semivariogram and the curve fitted to it.
+
+    Attributes
+    ----------
+    table
+        A row for each bin that holds pairs: ``direction`` (NaN for all directions), the edges ``start`` and
+        ``end``, the mean ``distance``, ``pairs``, ``gamma`` and the curve's value ``fitted``. A model's
+        variogram also has ``expected``: the semivariance that the model itself implies.
+    """
+
+    table: pd.DataFrame
+    notices: tuple[Notice, ...]
+    _subject: Subject = field(repr=False)
+    _options: tuple[BinOptions, CurveOptions] = field(repr=False)
+    _bins: tuple[PairBins, ...] = field(repr=False)
+    _curve: Curve = field(repr=False)
+
+    @property
+    def covariance(self) -> str:
+        """The correlation function of the curve."""
+        return self._curve.covariance.model
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The curve's parameters; empty if there is no curve."""
+        return dict(self._curve.values)
+
+    @property
+    def practical_range(self) -> float | None:
+        """The distance at which the curve's correlation has fallen to 0.05."""
+        return self._curve.covariance.practical_range(self.parameters) if self.parameters else None
+
+    @property
+    def criterion(self) -> float | None:
+        """The sum of pairs * (gamma / fitted - 1)^2."""
+        return self._curve.criterion
+
+    @property
+    def distance(self) -> str:
+        """The distance in use: ``euclidean``, ``path`` or ``embedded``."""
+        return self._subject.cloud.metric.name
+
+    def curve(self, distances: Any, direction: float | None = None) -> Floats:
+        """Evaluate the curve: an anisotropic one along its main axis, unless a direction is given."""
+        azimuth = self.parameters.get("angle", 0.0) if direction is None else direction
+        return self._curve(np.atleast_1d(np.asarray(distances, dtype=float)), azimuth)
+
+    def update(self, **options: Any) -> Variogram:
+        """Bin and fit again with some options changed, without reading or measuring anything again."""
+        refuse_unknown(options, BinOptions, CurveOptions)
+        kept = {**self._options[0].changed(), **self._options[1].changed()}
+        for name in ("bins", "cutoff") if options.get("bin_edges") is not None else ():
+            kept.pop(name, None)
+        if options.get("bins") or options.get("cutoff"):
+            kept.pop("bin_edges", None)
+        return variogram_of(self._subject, {**kept, **options})
+
+    def envelope(self, permutations: int = 99, *, progress: ProgressLike = None) -> pd.DataFrame:
+        """Return the table with ``lower`` and ``upper``: in each bin, 95% limits for shuffled values."""
+        generator, estimator = np.random.default_rng(self._subject.seed), self._options[0].estimator
+        count, draws = _PERMUTATIONS.checked(permutations), []
+        for _ in Progress.of(progress).part(0, 1, "Shuffling").over(range(count)):
+            shuffled = generator.permutation(self._subject.cloud.values)
+            draws.append(np.concatenate([bins.variogram(shuffled, estimator).gamma for bins in self._bins]))
+        # At these plotting positions a further shuffle falls outside 5% of the time, however few are drawn.
+        lower, upper = np.quantile(draws, [0.025, 0.975], axis=0, method="weibull")
+        return self.table.assign(lower=lower, upper=upper)
+
+    def plot(self, ax: Any = None, *, envelope: bool = True) -> Any:
+        """Draw the bins, the curve and the permutation envelope on matplotlib axes, and return the axes."""
+        from ..figures.inference_plots import plot_variogram
+
+        table = self.envelope() if envelope else self.table
+        curve, anisotropic = self._curve if self.parameters else None, self._curve.covariance.anisotropic
+        return plot_variogram(
+            ax, table, curve, self.covariance, anisotropic, self._subject.label, self._subject.unit
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the variogram as plain values, as ``spglm variogram --json`` prints it."""
+        return {
+            "of": self._subject.label,
+            "distance": self.distance,
+            "estimator": self._options[0].estimator,
+            "bins": plain(self.table, "records"),
+            "covariance": {
+                "model": self.covariance,
+                **self.parameters,
+                "practical_range": self.practical_range,
+            },
+            "criterion": self.criterion,
+            "warnings": [notice.message for notice in self.notices if notice.warning],
+            "notices": [dataclasses.asdict(notice) for notice in self.notices],
+        }
+
+
+def _edges(cloud: Cloud, options: BinOptions, directional: bool) -> Floats:
+    if options.bin_edges is not None:
+        return np.array(options.bin_edges)
+    distance = cloud.pairs.spread.distance
+    equal = edges_for(distance, options.bins, options.cutoff)
+    return equal if options.bins or options.cutoff or directional else growing_edges(distance)
+
+
+def variogram_of(subject: Subject, keywords: Mapping[str, Any]) -> Variogram:
+    """Bin a subject's pairs and fit the curve."""
+    binning, shape, cloud = BinOptions.pick(keywords), CurveOptions.pick(keywords), subject.cloud
+    if binning.estimator == "relative" and not (subject.is_data and cloud.values.min() >= 0):
+        raise InputError(
+            "The relative estimator divides by the squared mean, so it needs the data themselves (residuals "
+            "'none'), with no negative value. For residuals divided by their own mean, set residuals "
+            "'relative'."
+        )
+    directions = binning.directions or (COMPASS if structure_of(shape, cloud.metric).anisotropic else ())
+    edges = _edges(cloud, binning, bool(directions))
+    every, share = cloud.pairs.binned(edges)
+    classes = [along(every, cloud.metric.sites, azimuth, binning.tolerance) for azimuth in directions] or [
+        every
+    ]
+    tables, weights = [], []
+    for azimuth, bins in zip(directions or (np.nan,), classes):
+        found, used = bins.variogram(cloud.values, binning.estimator), bins.counts > 0
+        columns = {"direction": azimuth, "start": edges[:-1][used], "end": edges[1:][used]}
+        tables.append(
+            pd.DataFrame({**columns, "distance": found.distance, "pairs": found.pairs, "gamma": found.gamma})
+        )
+        weights.append(found.pairs / share[used])
+    table = pd.concat(tables, ignore_index=True)
+    if table.empty:
+        raise InputError(
+            f"No pair of sites lies in the bins from {edges[0]:g} to {edges[-1]:g}{subject.unit and ' m'}. "
+            "Widen them."
+        )
+    distance, azimuths = table["distance"].to_numpy(), table["direction"].fillna(0.0).to_numpy()
+    points = VariogramPoints(
+        separations(distance, azimuths), table["gamma"].to_numpy(), np.concatenate(weights)
+    )
+    curve = fit_curve(points, shape, cloud.metric)
+    table["fitted"] = curve(distance, azimuths)
+    if subject.moments is not None and binning.estimator != "relative":
+        table["expected"] = np.concatenate([subject.expected(bins) for bins in classes])
+    notices = (*subject.notices, *cloud.notices, *_thin(table["pairs"].to_numpy()), *curve.notices)
+    return Variogram(table, notices, subject, (binning, shape), tuple(classes), curve)
+
+
+def _thin(pairs: Ints) -> list[Notice]:
+    thin = int(np.sum(pairs < THIN_BIN_PAIRS))
+    message = (
+        f"{thin} of {len(pairs)} bins hold fewer than {THIN_BIN_PAIRS} pairs (the thinnest has "
+        f"{pairs.min()}), so their semivariances are unreliable. Use fewer or wider bins."
+    )
+    return [Notice("thin-bins", message, warning=True)] if thin else []
+
+
+def _kind(keywords: Mapping[str, Any]) -> str:
+    relative = BinOptions.pick(keywords).estimator == "relative"
+    return ResidualOptions.pick(keywords).residuals or ("none" if relative else "pearson")
+
+
+def label_of(formula: Formula, options: ModelOptions, kind: str) -> str:
+    """Say what a variogram is of."""
+    name = response_name(formula, options)
+    if options.family == "gaussian" and kind in ("pearson", "raw"):
+        return f"residuals of {name}" if formula.terms or formula.offsets else name
+    return name if kind == "none" else f"{'Pearson' if kind == 'pearson' else kind} residuals of {name}"
+
+
+def unit_of(survey: Survey) -> str:
+    return "m" if survey.sites.plane.wkt else ""
+
+
+def fit_trend(survey: Survey, formula: Formula, options: ModelOptions) -> tuple[Submodel, Fit]:
+    """Fit the formula as if the sites were independent."""
+    if formula.groups:
+        raise InputError(
+            "Random intercepts need a fitted model. Use fit, or make the group a factor: C(group)."
+        )
+    options = replace(options, covariance="none", method="quasi")
+    part = parts_of(survey, designs_of(survey, formula, options), options, None)[0]
+    check_information(part.problem.y, survey.sites.table, response_name(formula, options), options.family)
+    check_support(part.problem.y, part.problem.trials, survey.sites.table, formula.response_text, options)
+    return part, estimate(part.problem)
+
+
+def variogram(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Variogram:
+    """Estimate the semivariogram of a variable, or of its residuals about a trend, and fit a curve to it.
+
+    Parameters
+    ----------
+    formula
+        A column's name, or a formula such as ``"count ~ log(depth)"`` whose terms are the trend.
+    data
+        The sites: a path, a DataFrame or a GeoDataFrame.
+    **options
+        Those of ``describe_options("variogram")``. The usual ones are ``family``, ``estimator``, ``bins``,
+        ``cutoff``, ``directions``, ``covariance`` and ``water``.
+    """
+    refuse_unknown(options, *groups_of("variogram"))
+    parsed, share = model_formula(formula), Progress.of(progress)
+    kind, seed = _kind(options), ResidualOptions.pick(options).seed
+    dimensions = Covariance(CurveOptions.pick(options).covariance).dimensions
+    trend = ModelOptions(**dataclasses.asdict(TrendOptions.pick(options)))
+    survey = read_survey(parsed, data, {**options, "covariance": "exponential"}, share.part(0, 0.3))
+    part, fit = fit_trend(survey, parsed, trend)
+    values = residuals_of(part.problem.y, moments_of(part.problem, fit, part.problem.as_targets()), kind)[0]
+    notices, metric = (*survey.sites.notices, *fit.notices), None
+    if survey.lake is not None and survey.water.distance != "euclidean":
+        used = standard_order(survey.sites.xy, values, MOST_SITES_FOR_ALL_PAIRS, seed)
+        notices, values = notices + sites_sampled(len(used), len(values)), values[used]
+        metric = survey.lake.metric(
+            survey.sites.xy[used],
+            "embedded" if survey.water.distance == "embedded" else "path",
+            max_dimension=max(int(dimensions), 2) if np.isfinite(dimensions) else None,
+            progress=share.part(0.3, 0.8, "Measuring distances"),
+        )
+    share.part(0.8, 1, "Pairing the sites").update(0)
+    measured: Metric = Euclidean(survey.sites.xy) if metric is None else metric
+    label = label_of(parsed, trend, kind)
+    subject = Subject(cloud_of(values, measured, seed), label, unit_of(survey), seed, notices, kind == "none")
+    result = variogram_of(subject, options)
+    share.update(1)
+    return result
+
+
+def model_variogram(model: FittedModel, **options: Any) -> Variogram:
+    """Estimate the semivariogram of the residuals about the model's trend, beside what the model expects.
+
+    The options are those of ``describe_options("model-variogram")``. The curve is a fresh fit to the bins. It
+    describes the residuals, which are less correlated than a latent field; ``expected`` allows for that.
+    """
+    refuse_unknown(options, BinOptions, CurveOptions, ResidualOptions)
+    kind, seed, moments = _kind(options), ResidualOptions.pick(options).seed, site_moments(model)
+    values, scale = residuals_of(model.observed, moments, kind)
+    cloud, label = cloud_of(values, site_metric(model), seed), label_of(model.formula, model.options, kind)
+    subject = Subject(cloud, label, unit_of(model.survey), seed, (), kind == "none", moments, scale)
+    own: dict[str, Any] = {}
+    if model.parts[-1].problem.covariance.correlations:
+        own["covariance"] = model.options.covariance
+    if model.options.bin_edges and not (options.get("bins") or options.get("cutoff")):
+        own["bin_edges"] = model.options.bin_edges
+    return variogram_of(
+        subject, {**own, **{name: value for name, value in options.items() if value is not None}}
+    )

@@ -1,1 +1,0 @@
-"""Whole jobs: these join the file layer to the statistics."""
