@@ -1,4 +1,4 @@
-"""The tables of families, links, correlation functions and methods.
+"""The tables of families, links, correlation functions, covariance terms and methods.
 
 The command line, the plugin's menus and the docs all read these. An entry names its definition by
 module, so that listing the choices imports no numerical library.
@@ -13,32 +13,102 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Entry:
-    """One choice: where it is defined, as ``module:name``, and what it is for."""
+    """One choice: its definition, or where that is as ``module:name``; and what it is for."""
 
-    definition: str
+    definition: Any
     description: str
 
     def load(self) -> Any:
+        if not isinstance(self.definition, str):
+            return self.definition
         module, name = self.definition.split(":")
         return getattr(importlib.import_module(f".{module}", __package__), name)
 
 
-HURDLE = "hurdle_"
+@dataclass(frozen=True)
+class FamilyEntry(Entry):
+    """A family, and the entry of `COMPOSITIONS` that makes a model of it."""
+
+    composition: str = "single"
+
+    @property
+    def has_parts(self) -> bool:
+        return self.composition != "single"
+
+
+@dataclass(frozen=True)
+class TermEntry(Entry):
+    """A covariance term that a formula adds. If ``linear``, its covariate is a column of the design too."""
+
+    linear: bool = False
+
+
+@dataclass(frozen=True)
+class Method(Entry):
+    """An estimator with its traits.
+
+    Attributes
+    ----------
+    has_likelihood, restricted
+        Whether it maximises a likelihood that can be evaluated again, and with the coefficients integrated
+        out.
+    on_response_scale
+        Whether it states only a mean and a variance, and correlates the residuals instead of a latent field.
+    has_multiplier
+        Whether that correlation is of a latent multiplier of the mean.
+    scales_variance
+        Whether it gives every family a parameter ``dispersion``.
+    has_posterior
+        Whether it draws the coefficients and the parameters.
+    fold_stand_in
+        For a method that samples, the quicker one that fits folds in its place.
+    only_family
+        The one family that it is written for, if there is one.
+    reads
+        The options that other methods may ignore.
+    """
+
+    has_likelihood: bool = False
+    restricted: bool = False
+    on_response_scale: bool = False
+    has_multiplier: bool = False
+    scales_variance: bool = False
+    has_posterior: bool = False
+    fold_stand_in: str | None = None
+    only_family: str | None = None
+    reads: tuple[str, ...] = ()
+
+    @property
+    def can_approximate(self) -> bool:
+        """A sampler needs the full covariance matrix."""
+        return self.fold_stand_in is None
+
+
+COMPOSITIONS = {
+    "single": Entry("model.composition:Composition", "One generalized linear model"),
+    "hurdle": Entry("model.composition:HurdleComposition", "Presence times a positive amount"),
+}
 
 # A hurdle entry names the family of the positive part; the presence part is binomial.
 FAMILIES = {
-    "gaussian": Entry("stats.families.standard:Gaussian", "Measurements with symmetric errors"),
-    "poisson": Entry("stats.families.standard:Poisson", "Counts"),
-    "binomial": Entry("stats.families.standard:Binomial", "Presence, or successes out of trials"),
-    "negative_binomial": Entry("stats.families.standard:NegativeBinomial", "Clumped counts"),
-    "gamma": Entry("stats.families.standard:Gamma", "Positive, skewed measurements"),
-    "beta": Entry("stats.families.standard:Beta", "Shares strictly between 0 and 1"),
-    "tweedie": Entry("stats.families.tweedie:Tweedie", "Densities with exact zeros"),
-    "hurdle_poisson": Entry("stats.families.truncated:TruncatedPoisson", "Presence times a positive count"),
-    "hurdle_negative_binomial": Entry(
-        "stats.families.truncated:TruncatedNegativeBinomial", "Presence times a positive, clumped count"
+    "gaussian": FamilyEntry("stats.families.standard:Gaussian", "Measurements with symmetric errors"),
+    "poisson": FamilyEntry("stats.families.standard:Poisson", "Counts"),
+    "binomial": FamilyEntry("stats.families.standard:Binomial", "Presence, or successes out of trials"),
+    "negative_binomial": FamilyEntry("stats.families.standard:NegativeBinomial", "Clumped counts"),
+    "gamma": FamilyEntry("stats.families.standard:Gamma", "Positive, skewed measurements"),
+    "beta": FamilyEntry("stats.families.standard:Beta", "Shares strictly between 0 and 1"),
+    "tweedie": FamilyEntry("stats.families.tweedie:Tweedie", "Densities with exact zeros"),
+    "hurdle_poisson": FamilyEntry(
+        "stats.families.truncated:TruncatedPoisson", "Presence times a positive count", "hurdle"
     ),
-    "hurdle_gamma": Entry("stats.families.standard:Gamma", "Presence times a positive density"),
+    "hurdle_negative_binomial": FamilyEntry(
+        "stats.families.truncated:TruncatedNegativeBinomial",
+        "Presence times a positive, clumped count",
+        "hurdle",
+    ),
+    "hurdle_gamma": FamilyEntry(
+        "stats.families.standard:Gamma", "Presence times a positive density", "hurdle"
+    ),
 }
 
 LINKS = {
@@ -73,16 +143,51 @@ COVARIANCES = {
     "sar": "Simultaneous autoregression on a matrix of weights",
 }
 
+# The functions of a formula that add to the covariance.
+TERMS: dict[str, TermEntry] = {}
+
+_VARIOGRAM_OPTIONS = ("dependence", "variogram_estimator", "bin_edges")
 METHODS = {
-    "reml": Entry("estimators.likelihood:reml", "Restricted maximum likelihood (Laplace unless Gaussian)"),
-    "ml": Entry("estimators.likelihood:ml", "Maximum likelihood (Laplace unless Gaussian)"),
-    "quasi": Entry("estimators.quasi:quasi", "Quasi-likelihood of Gotway and Stroup"),
-    "quasi-latent": Entry("estimators.quasi:quasi_latent", "Quasi-likelihood of Zeger and Dolan"),
-    "pql": Entry("estimators.pql:pql", "Pseudo-likelihood"),
-    "mcem": Entry("estimators.sampling.mcem:mcem", "Monte Carlo maximum likelihood of Zhang"),
-    "mcmc": Entry("estimators.sampling.mcmc:mcmc", "Bayesian model of Diggle, Tawn and Moyeed"),
+    "reml": Method(
+        "estimators.likelihood:reml",
+        "Restricted maximum likelihood (Laplace unless Gaussian)",
+        has_likelihood=True,
+        restricted=True,
+    ),
+    "ml": Method(
+        "estimators.likelihood:ml", "Maximum likelihood (Laplace unless Gaussian)", has_likelihood=True
+    ),
+    "quasi": Method(
+        "estimators.quasi:quasi",
+        "Quasi-likelihood of Gotway and Stroup",
+        on_response_scale=True,
+        scales_variance=True,
+        reads=_VARIOGRAM_OPTIONS,
+    ),
+    "quasi-latent": Method(
+        "estimators.quasi:quasi_latent",
+        "Quasi-likelihood of Zeger and Dolan",
+        on_response_scale=True,
+        has_multiplier=True,
+        scales_variance=True,
+        only_family="poisson",
+        reads=_VARIOGRAM_OPTIONS,
+    ),
+    "pql": Method("estimators.pql:pql", "Pseudo-likelihood", scales_variance=True),
+    "mcem": Method(
+        "estimators.sampling.mcem:mcem",
+        "Monte Carlo maximum likelihood of Zhang",
+        fold_stand_in="ml",
+        reads=("draws",),
+    ),
+    "mcmc": Method(
+        "estimators.sampling.mcmc:mcmc",
+        "Bayesian model of Diggle, Tawn and Moyeed",
+        has_posterior=True,
+        fold_stand_in="reml",
+        reads=("chains", "draws"),
+    ),
 }
-QUASI_METHODS = ("quasi", "quasi-latent")
 
 # What turns each kind of fit into predictions.
 PREDICTORS = {

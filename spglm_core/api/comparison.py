@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..catalog import HURDLE, QUASI_METHODS
+from ..catalog import FAMILIES, METHODS
 from ..errors import FitError, InputError, LimitError
 from ..model.family_choice import families_for
 from ..model.fitting import fit_survey, response_in
@@ -114,12 +115,14 @@ def _candidates(
     suited = families_for(response_in(survey, formula, options)[0], options)[0]
     families = wanted.families or ((options.family,) if options.family else suited)
     methods = wanted.methods or ((options.method,) if options.method else ())
+    for family, method in itertools.zip_longest(families, methods):
+        ModelOptions(family=family, method=method)  # this refuses a name that is no choice
     pairs = [(family, method) for family in families for method in methods or ("reml",)]
     if not methods and not formula.groups:
         pairs += [
             (family, "quasi")
             for family in families[:1]
-            if family != "gaussian" and not family.startswith(HURDLE)
+            if not (FAMILIES[family].load().is_conjugate or FAMILIES[family].has_parts)
         ]
         if "poisson" in families or (families[0] == "tweedie" and families is suited):
             pairs.append(("poisson", "quasi-latent"))
@@ -128,12 +131,10 @@ def _candidates(
         pairs = [
             (family, method)
             for family, method in pairs
-            if method not in QUASI_METHODS or not family.startswith(HURDLE)
+            if not (METHODS[method].on_response_scale and FAMILIES[family].has_parts)
         ]
         pairs = list(
-            dict.fromkeys(
-                ("poisson" if method == "quasi-latent" else family, method) for family, method in pairs
-            )
+            dict.fromkeys((METHODS[method].only_family or family, method) for family, method in pairs)
         )
     placeless = replace(
         options,
@@ -164,7 +165,7 @@ def _candidates(
         own: dict[str, Any] = {
             "family": family,
             "method": method,
-            "presence_formula": options.presence_formula if family.startswith(HURDLE) else None,
+            "presence_formula": options.presence_formula if FAMILIES[family].has_parts else None,
         }
         found.append(
             _Candidate(f"{family} {method}, no spatial term", formula, replace(placeless, **own), "none")

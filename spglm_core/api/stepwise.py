@@ -120,11 +120,11 @@ def stepwise(model: Any, *, progress: ProgressLike = None, **options: Any) -> Se
     full, how, share = state_of(model), SelectionOptions.pick(options), Progress.of(progress)
     method, scope = str(full.options.method), full.formula.terms
     doubts = likelihood_notices(full)
-    by_likelihood = method in ("reml", "ml") and (not doubts or len(full.parts) > 1)
+    by_likelihood = full.options.estimator.has_likelihood and (not doubts or full.has_parts)
     how = replace(how, criterion=how.criterion or ("aic" if by_likelihood else "wald"))
-    if how.criterion != "wald" and method not in ("reml", "ml"):
+    if how.criterion != "wald" and not full.options.estimator.has_likelihood:
         raise InputError(f"The method {method} has no exact likelihood to select by. Use the criterion wald.")
-    if full.parts[0].name and (len(full.parts) == 1 or how.criterion == "wald"):
+    if full.is_part or (full.has_parts and how.criterion == "wald"):
         raise InputError("Select the terms of a hurdle model as a whole, by aic or bic.")
     part = full.parts[-1]
     held = [

@@ -12,7 +12,8 @@ from scipy.spatial import cKDTree
 from ..arrays import Floats, Ints
 from ..errors import FitError, InputError
 from ..runtime.checkpoints import checkpoint
-from ..stats.covariance.places import OTHER_WATER, Places, Separations
+from ..stats.covariance.places import OTHER_WATER, Places
+from ..stats.covariance.separations import ROW, TIME, Separations
 from ..stats.pairs import Pairs, pairs_in_plane, pairs_of_matrix
 from ..stats.parameters import ParameterSpace, Values
 from ..stats.problem import Problem
@@ -49,7 +50,7 @@ def growing_edges(distance: Floats, pairs: Pairs | None = None, most_first: floa
 
 
 def _gaps(pairs: Separations) -> Floats:
-    gaps = pairs.lag if pairs.distance is None else pairs.distance
+    gaps = pairs.gap(TIME) if pairs.distance is None else pairs.distance
     if gaps is None:
         raise ValueError("The sites have neither positions nor times.")
     return gaps if pairs.apart is None else np.where(pairs.apart, np.inf, gaps)
@@ -58,7 +59,7 @@ def _gaps(pairs: Separations) -> Floats:
 def _coordinates(places: Places) -> Floats:
     """Coordinates between which the straight line is `_gaps`."""
     targets = places.flat_targets()
-    return places.positions(targets, 1.0) if targets.xy is None else targets.xy
+    return places.positions(targets, {TIME: 1.0}) if targets.xy is None else targets.xy
 
 
 def _nearest_pairs(places: Places) -> tuple[Ints, Ints]:
@@ -110,13 +111,12 @@ class Dependence:
         """
         bins, share = self._binned()
         pairs = self._problem.places.listed(bins.first, bins.second)
+        lags = pairs.gap(TIME)
         sector = lag_class = np.zeros(len(bins.first), dtype=int)
         if pairs.east is not None and pairs.north is not None:
             sector = np.rint(np.degrees(np.arctan2(pairs.east, pairs.north)) / 45).astype(int) % 4
-        if pairs.lag is not None and pairs.distance is not None and pairs.lag.any():
-            lag_class = np.searchsorted(
-                [0, *np.quantile(pairs.lag[pairs.lag > 0], [0.1, 0.3, 0.6])], pairs.lag
-            )
+        if lags is not None and pairs.distance is not None and lags.any():
+            lag_class = np.searchsorted([0, *np.quantile(lags[lags > 0], [0.1, 0.3, 0.6])], lags)
         code = 4 * lag_class + sector
         if not code.size:
             raise InputError("No pair of sites falls within bin_edges.")
@@ -124,7 +124,7 @@ class Dependence:
         for one in np.unique(code):
             checkpoint()
             own = bins.where(code == one)
-            lag = None if pairs.lag is None else own.mean_by_bin(pairs.lag[code == one])
+            lag = None if lags is None else own.mean_by_bin(lags[code == one])
             found.append((own, 45.0 * (one % 4), lag, share[own.counts > 0]))
         return found
 
@@ -142,7 +142,8 @@ class Dependence:
         distance, angle, lag, gamma, pairs, attenuation = np.hstack(columns)
         if not gamma.any():
             raise FitError("The residuals do not differ between sites, so no correlation can be estimated.")
-        at = Separations(gamma.shape, distance, None, distance * np.sin(angle), distance * np.cos(angle), lag)
+        east, north = distance * np.sin(angle), distance * np.cos(angle)
+        at = Separations(gamma.shape, distance, None, east, north, {TIME: lag}, {TIME: 0 * lag})
         return VariogramPoints(at, gamma, pairs, attenuation)
 
     def by_variogram(self, points: VariogramPoints, space: ParameterSpace, start: Values | None) -> Values:
@@ -154,8 +155,8 @@ class Dependence:
     def _neighbours(self) -> tuple[Floats, Floats]:
         """Each site with its nearest others (in a series, at lag 1), or the pairs with a SAR weight."""
         places = self._problem.places
-        if places.weights is not None and places.rows is not None:
-            linked = places.weights[np.ix_(places.rows, places.rows)] != 0
+        if sar := self._covariance.sar:
+            linked = sar.weights[np.ix_(places.inputs[ROW], places.inputs[ROW])] != 0
         elif places.approximate:
             return _nearest_pairs(places)
         else:

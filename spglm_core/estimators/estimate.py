@@ -8,7 +8,6 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..arrays import Bools, Floats
-from ..catalog import METHODS
 from ..errors import FitError, listing
 from ..notices import Notice
 from ..numerals import number
@@ -47,10 +46,10 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
             "term."
         )
         notices.append(Notice("separation", message, warning=True))
-    fit = METHODS[str(problem.options.method)].load()(replace(reduced, nudge=nudge, basis=basis), progress)
-    if fit.kind != "quasi":
+    fit = problem.options.estimator.load()(replace(reduced, nudge=nudge, basis=basis), progress)
+    if not fit.on_response_scale:
         fit = allowing_for_blocks(reduced, fit, reduced.design)
-    if fit.log_likelihood is not None and problem.options.method == "reml":
+    if fit.log_likelihood is not None and problem.options.estimator.restricted:
         # The restricted likelihood depends on the scale of the design, and is reported for the user's.
         fit = replace(fit, log_likelihood=fit.log_likelihood - log_volume)
     notices += [*fit.notices, *_trouble(fit)]
@@ -151,7 +150,7 @@ def _trouble(fit: Fit) -> list[Notice]:
             where += (
                 "The variogram shows no variation of this kind, but cannot see below the closest sites. If "
                 "there is some, the standard errors are too small."
-                if fit.kind == "quasi"
+                if fit.on_response_scale
                 else "The data show no variation of this kind."
             )
             notices.append(Notice("on-bound", where))

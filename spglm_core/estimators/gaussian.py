@@ -101,7 +101,7 @@ class GaussianLikelihood:
     def __call__(self, values: Values, free: tuple[Parameter, ...] = ()) -> Evaluation:
         problem, response = self.problem, self.problem.y - self.problem.offset
         covariance, noise = (
-            problem.covariance.compact(problem.places, values),
+            problem.covariance_at(values),
             self._noise * values.get("dispersion", 1),
         )
         projection = Projection(covariance, noise, problem.design)

@@ -18,7 +18,7 @@ from ..arrays import Floats
 from ..errors import FitError
 from ..runtime.checkpoints import checkpoint
 from ..stats.covariance.block_approximation import BlockedCovariance
-from ..stats.families.standard import Family
+from ..stats.families.base import Family
 from ..stats.parameters import Parameter, Values
 from ..stats.problem import Problem
 from .gaussian import Evaluation, Projection
@@ -58,7 +58,7 @@ class LaplaceLikelihood:
         problem, family = self.problem, self.problem.family.given(values)
         keys = [coefficient_key(column) for column in range(problem.design.shape[1])]
         given = np.array([values[key] for key in keys]) if keys and keys[0] in values else None
-        covariance = problem.covariance.compact(problem.places, values)
+        covariance = problem.covariance_at(values)
         mode = self._mode(family, covariance, given)
         slope, curvature, change = family.derivatives(problem.nudged, mode.eta, problem.trials)
         curvature = np.where(np.abs(curvature) < _LEAST_CURVATURE, _LEAST_CURVATURE, curvature)
@@ -69,7 +69,7 @@ class LaplaceLikelihood:
         gradient: Values = {}
         information = None
         if free:
-            names = [p.name for p in free if p.name not in (*keys, "dispersion", "power")]
+            names = [p.name for p in free if p.name not in (*keys, *family.defaults)]
             slopes = projection.slopes(problem, values, names, mode.weights, self.restricted)
             posterior = (1 - projection.diagonal(self.restricted) / curvature) / curvature
             # The determinant moves with the mode: ``pull`` is its slope in eta over W, and ``tilt`` M times
@@ -80,7 +80,7 @@ class LaplaceLikelihood:
             for name, (trace, product) in slopes.items():
                 gradient[name] = float((mode.weights + 2 * tilt) @ product - trace) / 2
             gradient.update(zip(keys, problem.design.T @ (mode.weights + tilt)))
-            for name in {"dispersion", "power"} & {p.name for p in free}:
+            for name in (p.name for p in free if p.name in family.defaults):
                 d_density, d_slope, d_curvature = self._family_slopes(values, name, mode.eta)
                 gradient[name] = float(
                     d_density.sum() - posterior @ d_curvature / 2 + (pull - tilt / curvature) @ d_slope

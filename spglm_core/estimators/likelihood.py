@@ -23,7 +23,7 @@ _LARGEST_LATENT_VARIANCE = 50.0
 def parameter_space(problem: Problem, plain: Scored) -> ParameterSpace:
     """The covariance and family parameters, with starts and bounds that suit the non-spatial fit."""
     family, covariance = problem.family, problem.covariance
-    if family.name == "gaussian":
+    if family.is_conjugate:
         variance = float(plain.residuals @ plain.residuals) / (len(problem) - len(plain.estimates))
         if not variance > 1e-20 * np.mean(problem.y**2):
             raise FitError("The formula fits the response exactly, which leaves no variation to model.")
@@ -36,6 +36,12 @@ def parameter_space(problem: Problem, plain: Scored) -> ParameterSpace:
     noise = family.given({**{p.name: p.start for p in own}, **problem.held}).variance(
         plain.eta, problem.trials
     )
+    if family.support[0] < 0:
+        # The field is in the response's own units, and starts with half of its variance.
+        variance = float(np.mean((problem.y - mu) ** 2)) / 2
+        return ParameterSpace.of(
+            (*covariance.parameters(problem.places, variance, 1e5 * variance), *own), problem.held
+        )
     excess = float(np.sum((problem.y - mu) ** 2 - noise) / np.sum(slope**2))
     variance = float(
         np.clip(np.log1p(max(excess, 0.0)), 0.05 if problem.trials.max() > 1 or mu.mean() > 1 else 0.5, 3.0)
@@ -46,7 +52,7 @@ def parameter_space(problem: Problem, plain: Scored) -> ParameterSpace:
 
 
 def likelihood_of(problem: Problem, restricted: bool, plain: Scored) -> Likelihood:
-    if problem.family.name == "gaussian":
+    if problem.family.is_conjugate:
         return GaussianLikelihood(problem, restricted)
     return LaplaceLikelihood(problem, restricted, plain.estimates)
 
@@ -88,7 +94,7 @@ def _start_from_sample(
 
 
 def _maximise(problem: Problem, restricted: bool, progress: Progress) -> Fit:
-    plain, gaussian = glm(problem), problem.family.name == "gaussian"
+    plain, gaussian = glm(problem), problem.family.is_conjugate
     space, likelihood = parameter_space(problem, plain), likelihood_of(problem, restricted, plain)
     starts = _start_from_sample(problem, plain, space, progress.part(0, 0.1)) or find_starts(
         likelihood_of(problem, True, plain), space, problem, progress.part(0.1, 0.3)
@@ -151,12 +157,12 @@ def parameter_errors(problem: Problem, fit: Fit) -> Values:
     data do not settle the parameters and there are no errors. With very many sites the difference is
     one-sided, and of the restricted likelihood, which takes no step for each coefficient.
     """
-    problem, restricted = fit.reduce(problem), problem.options.method == "reml" or problem.approximated
+    problem, restricted = fit.reduce(problem), problem.options.estimator.restricted or problem.approximated
     plain = glm(problem)
     idle = {name.replace("partial_sill", "range") for name, side in fit.bounds.items() if side == "lower"}
     held = {name: value for name, value in fit.parameters.items() if name in fit.bounds or name in idle}
     space = own = parameter_space(problem, plain).hold(**held)
-    if not restricted and problem.family.name != "gaussian":
+    if not restricted and not problem.family.is_conjugate:
         space = _with_coefficients(space, fit)
     likelihood, centre = likelihood_of(problem, restricted, plain), space.internal(fit.parameters)
 

@@ -16,7 +16,7 @@ from ..errors import FitError, InputError
 from ..notices import Notice
 from ..runtime.progress import Progress
 from ..stats.covariance.factor import factorise
-from ..stats.families.standard import Family
+from ..stats.families.base import Family
 from ..stats.parameters import Parameter, ParameterSpace, Values
 from ..stats.problem import Fit, Problem
 from .gaussian import Evaluation, GaussianLikelihood
@@ -32,7 +32,7 @@ _LONGEST_STEP = 2.0
 def _mean_slope(family: Family, eta: Floats) -> Floats:
     """d mean / d eta. A truncated count is an exponential family with the same natural parameter."""
     slope = family.link.slope(eta)
-    if family.support[0] <= 0:
+    if family.mean_is_inverse_link:
         return slope
     return family.variance(eta, np.ones(1)) * slope / family.variance_function(eta)
 
@@ -58,7 +58,7 @@ class _Working:
         found = likelihood({**values, "dispersion": 1.0}, free)
         if free:
             size = values.get("dispersion", 1.0)
-            if self.problem.family.name.endswith("negative_binomial"):
+            if self.problem.family.dispersion_is_size:
                 up, down = (self({**values, "dispersion": size * s}).log_likelihood for s in (1.0001, 0.9999))
                 found.gradient["dispersion"] = (up - down) / (2e-4 * size)
             else:
@@ -71,7 +71,7 @@ class _Working:
     def kriged(self, values: Values) -> Floats:
         """eta at the sites."""
         problem, at = self.problem, self(values)
-        covariance = problem.covariance.compact(problem.places, values)
+        covariance = problem.covariance_at(values)
         weights = factorise(covariance, at.noise).solve(at.residuals)
         field = covariance @ weights if covariance.ndim == 2 else covariance * weights
         return problem.offset + problem.design @ at.estimates + field
@@ -82,11 +82,11 @@ def _space(problem: Problem, plain: Scored) -> ParameterSpace:
 
     The factor is at least 1. Otherwise it can fall towards zero while the field passes through every count.
     """
-    space, name = parameter_space(problem, plain), problem.family.name
-    if name == "poisson" or (name == "binomial" and problem.trials.max() > 1):
+    space, family = parameter_space(problem, plain), problem.family
+    if family.has_fixed_variance and (problem.trials.max() > 1 or not family.takes_trials):
         return ParameterSpace.of((*space.free, Parameter("dispersion", 1.5, 1.0, 1e7)), space.held)
     if not problem.family.has_dispersion and space.held.get("dispersion", 1.0) != 1.0:
-        raise InputError(f"This {name} response has no dispersion to fix. Fix the nugget instead.")
+        raise InputError(f"This {family.name} response has no dispersion to fix. Fix the nugget instead.")
     return space
 
 
@@ -171,23 +171,21 @@ def _bias(problem: Problem) -> tuple[Notice, ...]:
 
 def pql(problem: Problem, progress: Progress) -> Fit:
     """Restricted pseudo-likelihood. It gives no likelihood by which to compare models."""
-    if problem.family.name == "tweedie" and (
-        own := [n for n in ("dispersion", "power") if n not in problem.held]
-    ):
-        # These two set the chance of a zero, of which a Gaussian working likelihood knows nothing.
+    defaults = problem.family.defaults
+    if len(defaults) > 1 and (own := [name for name in defaults if name not in problem.held]):
+        # These set the shape of the distribution, of which a Gaussian working likelihood knows nothing.
         laplace = reml(problem, progress.part(0, 0.3))
         held = {**problem.held, **{name: laplace.parameters[name] for name in own}}
         fit = pseudo_likelihood(replace(problem, held=held), True, progress.part(0.3, 1))
-        message = (
-            f"Pseudo-likelihood cannot estimate a Tweedie's {' and '.join(own)}, so reml was used for that."
-        )
+        whose = f"a {problem.family.name.capitalize()}'s {' and '.join(own)}"
+        message = f"Pseudo-likelihood cannot estimate {whose}, so reml was used for that."
         return replace(
             fit,
             estimated=(*fit.estimated, *own),
             bounds={**fit.bounds, **{name: side for name, side in laplace.bounds.items() if name in own}},
             notices=(*fit.notices, Notice("tweedie-from-reml", message)),
         )
-    if problem.family.name != "gaussian":
+    if not problem.family.is_conjugate:
         return pseudo_likelihood(problem, True, progress)
     if "dispersion" in problem.held:
         raise InputError("A gaussian response has no dispersion to fix. Fix the nugget instead.")

@@ -36,7 +36,11 @@ class _Quasi:
         self.df = len(problem) - problem.design.shape[1]
         self.free_variances = [name for name in self.covariance.variances if name not in self.held]
         self.held_variance = sum(self.held.get(name, 0.0) for name in self.covariance.variances)
-        self.by_moments = problem.options.dependence == "moments" or self.covariance.model == "sar"
+        self.by_moments = problem.options.dependence == "moments" or bool(self.covariance.sar)
+        # Two moments cannot settle the family's other parameters, such as a Tweedie's power.
+        self.assumed = {
+            name: value for name, value in problem.family.defaults.items() if name != "dispersion"
+        }
         self.bounds: dict[str, str] = {}
         self.statistics: Values = {}
         self._last: Values | None = None
@@ -45,10 +49,9 @@ class _Quasi:
         """Estimate all but the coefficients from the residuals."""
         problem, self.bounds = self.problem, {}
         raw, own = problem.y - mu, {}
-        if problem.family.name == "negative_binomial":
+        if problem.family.dispersion_is_size:
             own["k"] = self.held.get("k") or self._size(raw, mu)
-        if problem.family.name == "tweedie":
-            own["power"] = self.held.get("power", 1.5)
+        own.update({name: self.held.get(name, value) for name, value in self.assumed.items()})
         family = problem.family.given(own)
         pearson = raw / np.sqrt(family.variance_function(family.link(mu)) / problem.trials)
         if not np.abs(raw).max() > 1e-10 * np.abs(mu).max():
@@ -114,7 +117,7 @@ class _Quasi:
 
     def weighting(self, values: Values) -> Weighting:
         problem, family = self.problem, self.problem.family.given(values)
-        precision = factorise(self.covariance.compact(problem.places, values))
+        precision = factorise(problem.covariance_at(values))
         return lambda eta: (np.sqrt(family.variance_function(eta) / problem.trials), precision)
 
     def finish(self, values: Values, scored: Scored) -> Fit:
@@ -137,7 +140,7 @@ class _Quasi:
             scored.estimates,
             scored.covariance,
             values,
-            tuple(name for name in values if name not in self.held and name != "power"),
+            tuple(name for name in values if name not in self.held and name not in self.assumed),
             scored.residuals,
             noise,
             scored.converged,
@@ -200,7 +203,7 @@ class _QuasiLatent(_Quasi):
 
     def weighting(self, values: Values) -> Weighting:
         latent, inverse = (
-            self.covariance.compact(self.problem.places, values),
+            self.problem.covariance_at(values),
             self.problem.family.link.inverse,
         )
         return lambda eta: (inverse(eta), factorise(latent, values["dispersion"] / inverse(eta)))

@@ -12,7 +12,7 @@ from .gaussian import Projection
 
 def covariance_of_sums(problem: Problem, fit: Fit, weights: Floats) -> Floats:
     """The covariance of weights' r, where r are the fit's working residuals."""
-    covariance = problem.covariance.compact(problem.places, fit.parameters)
+    covariance = problem.covariance_at(fit.parameters)
     spread = covariance @ weights if covariance.ndim == 2 else (weights.T * covariance).T
     omitted = covariance.omitted(weights) if isinstance(covariance, BlockedCovariance) else 0.0
     return weights.T @ (spread + fit.noise[:, None] * weights) + omitted

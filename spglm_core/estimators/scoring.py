@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..errors import FitError
 from ..runtime.progress import SILENT, Progress
 from ..stats.covariance.factor import DiagonalPrecision, Factor, invert_information
-from ..stats.families.standard import Family
+from ..stats.families.base import Family
 from ..stats.problem import Problem
 
 Weighting = Callable[[Floats], tuple[Floats, Factor]]

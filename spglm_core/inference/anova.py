@@ -21,7 +21,7 @@ def with_notices(table: pd.DataFrame, model: FittedModel, notices: Iterable[Noti
     """Attach notices to a table, after those of the model that undermine any test."""
     doubts = ("not-converged", "separation", "collinear", "quasi-not-iterated")
     covariance, values = model.parts[0].problem.covariance, model.fits[0].parameters
-    tested = "p_value" in table and model.fits[0].kind == "quasi" and "nugget" in model.fits[0].estimated
+    tested = "p_value" in table and model.fits[0].on_response_scale and "nugget" in model.fits[0].estimated
     if tested and covariance.correlations and values["nugget"] < 0.03 * covariance.shared_variance(values):
         message = (
             "The variogram gave almost no nugget. If the true one is larger, these p-values are too small; "

@@ -30,7 +30,7 @@ def criteria(model: FittedModel) -> dict[str, float]:
             f"The method {model.options.method} has no likelihood, and so no AIC or BIC. Compare such fits "
             "by cross-validation, or fit by ml."
         )
-    restricted = model.options.method == "reml"
+    restricted = model.options.estimator.restricted
     coefficients = sum(len(fit.estimates) for fit in model.fits)
     count = sum(len(fit.estimated) for fit in model.fits) + (0 if restricted else coefficients)
     size, deviance = max(len(model.observed) - restricted * coefficients, 1), -2 * model.log_likelihood

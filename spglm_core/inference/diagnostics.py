@@ -15,7 +15,6 @@ from ..arrays import Floats
 from ..distance.metric import Metric
 from ..errors import listing
 from ..model import summary
-from ..model.self_check import at_all_sites
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.spec import Option
@@ -90,12 +89,7 @@ def diagnostics(model: FittedModel, *, seed: int = 0) -> Diagnostics:
     The quantile residual of a count or an exact zero is drawn at random within its step, by ``seed``.
     """
     seed = Option("seed", 0, "", "integer", minimum=0).checked(seed)
-    y, moments, left_out = (
-        model.observed,
-        site_moments(model),
-        [one.leave_one_out() for one in model.predictors],
-    )
-    predictive = left_out[0] if len(left_out) == 1 else at_all_sites(model, left_out)
+    y, moments, predictive = model.observed, site_moments(model), model.leave_one_out()
     known = np.flatnonzero(np.isfinite(predictive.mean))
     known = known[np.lexsort((y[known], predictive.mean[known].astype(np.float32)))]
     below, up_to = predictive.take(known).below(y[known]), predictive.take(known).cdf(y[known])

@@ -26,7 +26,7 @@ _MOST_SIMULATED_SITES = 1000
 def _refitted(problem: Problem, anisotropic: bool, progress: Progress) -> Fit:
     held = {name: value for name, value in problem.held.items() if name not in ("angle", "ratio")}
     covariance, places = (
-        replace(problem.covariance, anisotropic=anisotropic),
+        problem.covariance.with_anisotropy(anisotropic),
         replace(problem.places, directional=anisotropic),
     )
     return estimate(replace(problem, covariance=covariance, places=places, held=held), progress)
@@ -51,13 +51,11 @@ def isotropy_test(
     if problem.covariance.anisotropic:
         fit = _refitted(problem, False, share.part(0, 0.3))
     if (
-        fitted.options.method not in ("reml", "ml")
+        not fitted.options.estimator.has_likelihood
         or fitted.distance.name != "euclidean"
         or problem.approximated
     ):
-        plain = replace(
-            part, problem=replace(problem, covariance=replace(problem.covariance, anisotropic=False))
-        )
+        plain = replace(part, problem=replace(problem, covariance=problem.covariance.with_anisotropy(False)))
         return _simulated_isotropy(
             replace(fitted, parts=(plain,), fits=(fit,)), simulations, seed, share.part(0.3, 1)
         )

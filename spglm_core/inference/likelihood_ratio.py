@@ -9,6 +9,8 @@ import numpy as np
 from ..errors import InputError
 from ..model.state import state_of
 from ..notices import Notice
+from ..stats.covariance.separations import TIME
+from ..stats.covariance.structure import Covariance
 from ..stats.hypotheses import boundary_tail, spans
 from ..stats.problem import Fit, Problem
 from .test_result import HypothesisTest, require_same_data, same_values, twice_log_ratio, verdict
@@ -23,6 +25,11 @@ def _fixed_values(fit: Fit) -> dict[str, float]:
     return {name: value for name, value in fit.parameters.items() if name not in fit.estimated}
 
 
+def _others(covariance: Covariance) -> set[Any]:
+    """What a covariance has besides its functions of distance and its nugget."""
+    return {*(name for name in covariance.sills if not name.startswith("partial_sill")), *covariance.axes}
+
+
 def _covariance_nested(small: Problem, large: Problem) -> bool:
     inner, outer = small.covariance, large.covariance
     models = inner.model == "none" or f"{outer.model}+".startswith(f"{inner.model}+")
@@ -32,10 +39,7 @@ def _covariance_nested(small: Problem, large: Problem) -> bool:
         outer.nugget or not small.held.get("nugget", inner.nugget) or (inner.model == "none" != outer.model)
     )
     if not (
-        models
-        and nugget
-        and set(inner.groups) <= set(outer.groups)
-        and inner.anisotropic <= outer.anisotropic
+        models and nugget and _others(inner) <= _others(outer) and inner.anisotropic <= outer.anisotropic
     ):
         return False
     if inner.model == "none":
@@ -45,12 +49,13 @@ def _covariance_nested(small: Problem, large: Problem) -> bool:
         some = np.arange(one.count)[:: 1 + one.count // 300]
         if not same_values(one.metric.subset(some).among_sites(), other.metric.subset(some).among_sites()):
             return False
-    return same_values(one.time, other.time) and same_values(one.weights, other.weights)
+    weights = (covariance.sar.weights if covariance.sar else None for covariance in (inner, outer))
+    return same_values(one.inputs.get(TIME), other.inputs.get(TIME)) and same_values(*weights)
 
 
 def _nesting(small: Problem, small_fit: Fit, large: Problem, large_fit: Fit) -> tuple[bool, bool]:
     """Refuse models that are not nested. Say if the null is on a boundary, and if it has no range."""
-    to_poisson = (small.family.name, large.family.name) == ("poisson", "negative_binomial")
+    to_poisson = type(small.family) is large.family.limiting_case
     if small.family.link.name != large.family.link.name or not (
         type(small.family) is type(large.family) or to_poisson
     ):
@@ -59,7 +64,7 @@ def _nesting(small: Problem, small_fit: Fit, large: Problem, large_fit: Fit) -> 
             "AIC."
         )
     inner, outer = small_fit.reduce(small), large_fit.reduce(large)
-    if small.options.method == "reml":
+    if small.options.estimator.restricted:
         # The restricted likelihood also depends on the scale of the design's columns.
         volumes = [np.linalg.svd(fit.basis, compute_uv=False) for fit in (small_fit, large_fit)]
         same = inner.design.shape == outer.design.shape and spans(outer.design, inner.design)
@@ -91,7 +96,12 @@ def _nesting(small: Problem, small_fit: Fit, large: Problem, large_fit: Fit) -> 
         n for n in large.covariance.variances if n in large_fit.estimated and not small_fit.parameters.get(n)
     ]
     zeroed = [name for name in zeroed if name not in small_fit.estimated]
-    if no_field and small.covariance.nugget and not large.covariance.nugget and large.covariance.suffixes:
+    if (
+        no_field
+        and small.covariance.nugget
+        and not large.covariance.nugget
+        and large.covariance.model != "none"
+    ):
         return bool(large.covariance.correlations) or len(zeroed) > 1, False
     undefined = any(name.startswith("partial_sill") for name in zeroed)
     return bool(zeroed) or to_poisson or (shape, large.covariance.model) == (

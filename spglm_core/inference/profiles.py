@@ -56,7 +56,7 @@ def _parameter(problem: Problem, fit: Fit, name: str) -> Parameter:
     known = {one.name: one for one in parameter_space(fit.reduce(problem), glm(fit.reduce(problem))).free}
     errors = np.sqrt(fit.coefficient_covariance.diagonal())
     for column, value, error in zip(problem.names, fit.coefficients, errors):
-        if error > 0 and problem.options.method == "ml":
+        if error > 0 and not problem.options.estimator.restricted:
             known.setdefault(
                 column, Parameter(column, float(value), -np.inf, np.inf, step=1.3 * float(error))
             )
@@ -99,7 +99,7 @@ def profile(
     It shows whether the likelihood has several peaks, and gives limits that need no normal approximation.
     """
     part, fit = model.single()
-    if model.options.method not in ("reml", "ml"):
+    if not model.options.estimator.has_likelihood:
         raise InputError(
             f"The method {model.options.method} has no likelihood to profile. Fit by reml or ml."
         )

@@ -19,23 +19,20 @@ from .test_result import HypothesisTest, require_same_data, same_values, verdict
 def _variance_function(problem: Problem, fit: Fit) -> tuple[float, float]:
     """Return (power, c) of the variance function mu^power + c mu^2."""
     values, name = fit.parameters, problem.family.name
-    if fit.kind != "quasi" and (
-        problem.covariance.sills or (problem.covariance.nugget and name != "gaussian")
+    if not fit.on_response_scale and (
+        problem.covariance.sills or (problem.covariance.nugget and not problem.family.is_conjugate)
     ):
         raise InputError(
             "A latent field adds to the variance function. Use the quasi methods, or the covariance none."
         )
-    if problem.options.method == "quasi-latent":
+    if problem.options.estimator.has_multiplier:
         return 1.0, sum(values[part] for part in problem.covariance.variances) / values["dispersion"]
-    family = problem.family.given(values)
-    if name == "negative_binomial":
-        return 1.0, 1 / family.dispersion
-    powers = {"gaussian": 0.0, "poisson": 1.0, "gamma": 2.0, "tweedie": family.power}
-    if name not in powers:
+    if (powers := problem.family.given(values).variance_powers) is None:
         raise InputError(
-            f"The test compares the families {', '.join(powers)} and negative_binomial, not {name}."
+            "The test compares the families gaussian, poisson, gamma, tweedie and negative_binomial, "
+            f"not {name}."
         )
-    return powers[name], 0.0
+    return powers
 
 
 def _deviance(y: Floats, mu: Floats, power: float, quadratic: float) -> float:

@@ -104,7 +104,7 @@ def _read(
 
 def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progress: Progress) -> Predictive:
     if not how.coefficient_uncertainty:
-        if model.options.method == "mcmc":
+        if model.options.estimator.has_posterior:
             raise InputError("A posterior prediction always holds the uncertainty of the coefficients.")
         model = replace(
             model,
@@ -173,7 +173,7 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
     share.update(1)
     if isinstance(predictive, Latent):
         columns.update(link=predictive.link, link_se=predictive.link_se)
-    elif isinstance(predictive, Normal) and model.fits[0].kind != "quasi":
+    elif isinstance(predictive, Normal) and not model.fits[0].on_response_scale:
         columns.update(link=predictive.mean, link_se=columns["observation_se"])
     elif how.predictor == "dolan":
         support = model.parts[0].problem.family.support

@@ -99,7 +99,7 @@ def threshold_notices(model: FittedModel, thresholds: Sequence[float]) -> list[N
         scale = f"{formula.response_text}, which is {y.min():.4g} to {y.max():.4g} at the sites"
     else:
         return []
-    low, high = (0, 1) if model.options.family == "binomial" else (y.min(), y.max())
+    low, high = (0, 1) if model.parts[-1].problem.family.takes_trials else (y.min(), y.max())
     outside = [label(value) for value in thresholds if not low <= value < high]
     message = f"Thresholds are compared with {scale}."
     message += f" Was {listing(outside)} meant for the original values?" * bool(outside)

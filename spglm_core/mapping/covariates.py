@@ -17,11 +17,11 @@ from ..gis.rasters.sampling import RasterSampler
 from ..gis.sites import Sites
 from ..model.responses import trials_in
 from ..model.state import FittedModel
-from ..model.submodels import POSITIVE
 from ..notices import Notice
 from ..options.mapping import CovariateOptions
 from ..options.reading import setting
-from ..stats.covariance.places import Targets
+from ..stats.covariance.separations import Targets
+from ..stats.covariance.terms import Intercept
 
 
 def term_columns(model: FittedModel) -> tuple[str, ...]:
@@ -234,13 +234,13 @@ class CovariateSource:
         for name, limits in self._ranges.items():
             outside = _outside(frame[name], np.array(limits, dtype=float)) & defined
             tally["beyond", name], beyond = int(outside.sum()), beyond | outside
-        if model.parts[-1].name == POSITIVE:
+        if len(model.parts[-1].rows) < len(model.observed):
             rising = _above_non_zero_sites(model, frame, targets[-1]) & defined & ~beyond
             tally["amount", ""], beyond = int(rising.sum()), beyond | rising
-        groups = model.parts[0].design.formula.groups
-        for group, codes in zip(groups, () if targets[0].groups is None else targets[0].groups.T):
+        for group in model.parts[0].design.formula.groups:
             if all(name in frame for name in group):
-                tally["new level", ":".join(group)] = int(np.sum((codes < 0) & defined))
+                term = Intercept(":".join(group))
+                tally["new level", term.label] = int(np.sum((targets[0].inputs[term.input] < 0) & defined))
         tally["undefined", ""], tally["all", ""] = int(np.sum(~defined)), len(usable)
         if not defined.all():
             usable[usable] = defined
@@ -253,7 +253,7 @@ class CovariateSource:
             self._model.fits[order],
         )
         family = self._model.parts[order].problem.family.given(fit.parameters)
-        return family.valid(eta) & np.isfinite(eta) if fit.kind == "quasi" else np.isfinite(eta)
+        return family.valid(eta) & np.isfinite(eta) if fit.on_response_scale else np.isfinite(eta)
 
     def notices(self, tally: Counter[tuple[str, str]], noun: str = "cells") -> list[Notice]:
         """The defaults that were used, and the summed tallies of `at` in words."""

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.distance_choice import metric_of
-from ..model.state import FittedModel, combined
+from ..model.state import FittedModel
 from ..notices import Notice
 from ..prediction.distributions.predictive import joined
 from ..prediction.kriging import Kriged
 from ..prediction.simulation.joint import Joint, Working, error_scores, field_scores, unconditional
 from ..runtime.progress import SILENT, Progress
-from ..stats.covariance.places import Targets
+from ..stats.covariance.separations import Targets
 
 _CHUNK = 32_768
 
@@ -59,13 +59,11 @@ def joint_at(model: FittedModel, targets: Sequence[Targets], progress: Progress 
         kriged, own = [], []
         for piece in share.part(0, 0.4).over(pieces):
             kriged.append(working.kriged(piece))
-            own.append(
-                predictor.predict(piece) if fit.kind == "posterior" else working.given(piece, kriged[-1])
-            )
+            own.append(predictor.predict(piece) if fit.is_posterior else working.given(piece, kriged[-1]))
         whole = Kriged(*map(np.concatenate, zip(*(vars(one).values() for one in kriged))))
         marginals.append(joined(own))
         fields.append(error_scores(part.problem, fit, targets[order], whole, share.part(0.4, 1)))
-    return Joint(combined(marginals), tuple(fields))
+    return Joint(model.composition.join(marginals), tuple(fields))
 
 
 def unconditional_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> Joint:
@@ -74,4 +72,4 @@ def unconditional_at(model: FittedModel, targets: Sequence[Targets], progress: P
     for order, (part, fit, own) in enumerate(zip(model.parts, model.fits, targets)):
         marginals.append(unconditional(part.problem, fit, own))
         fields.append(field_scores(part.problem, fit, own, progress.part(order / count, (order + 1) / count)))
-    return Joint(combined(marginals), tuple(fields))
+    return Joint(model.composition.join(marginals), tuple(fields))

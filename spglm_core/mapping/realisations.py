@@ -41,15 +41,7 @@ class _Realisations:
 
     def __call__(self, numbers: range) -> Floats:
         streams = [np.random.default_rng([self.options.seed, number]) for number in numbers]
-        scores = self.joint.scores(
-            np.column_stack([rng.standard_normal(self.joint.inputs) for rng in streams])
-        )
-        if self.options.observations:
-            values = np.array(
-                [self.joint.predictive.draw(rng, scores[:, at]) for at, rng in enumerate(streams)]
-            )
-        else:
-            values = self.joint.predictive.mean_at(scores)
+        values = self.joint.realisations(streams, self.options.observations)
         return np.clip(values, -3e38, 3e38).astype(np.float32)
 
 

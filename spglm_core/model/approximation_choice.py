@@ -27,7 +27,7 @@ def suited_to_size(
         raise InputError(f"The approximation for large data cannot be used here. {obstacle}")
     if options.approximate is None and not obstacle and count > MOST_EXACT_SITES:
         options = replace(options, approximate=True)
-    if options.method in ("mcmc", "mcem"):
+    if not options.estimator.can_approximate:
         limits.SAMPLED_SITES.check(count)
     if not options.approximate:
         limits.DENSE_SITES.check(count, obstacle or "Allow the approximation for large data (approximate).")
@@ -47,7 +47,7 @@ def _obstacle(survey: Survey, options: ModelOptions) -> str:
     """Why the model has no approximation, and what to do; empty if it has one."""
     if options.covariance == "sar":
         return "A SAR model needs its full matrix. Use a covariance of distance, such as the exponential."
-    if options.method in ("mcmc", "mcem"):
+    if not options.estimator.can_approximate:
         return f"The method {options.method} needs the full matrix. Use the method reml or ml."
     if (
         survey.lake is not None

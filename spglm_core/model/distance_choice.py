@@ -13,7 +13,8 @@ from ..errors import InputError, InvalidCovarianceError
 from ..estimators.estimate import estimate
 from ..runtime.progress import SILENT, Progress
 from ..stats.covariance.factor import Precision
-from ..stats.covariance.places import Places, Targets
+from ..stats.covariance.places import Places
+from ..stats.covariance.separations import Targets
 from ..stats.covariance.structure import Covariance
 from ..stats.parameters import Values
 from ..stats.problem import Fit, Problem
@@ -48,7 +49,7 @@ def distances_to_try(survey: Survey, covariance: str, approximate: bool = False)
 
 
 def metric_of(survey: Survey, kind: str, covariance: str, progress: Progress = SILENT) -> Metric | None:
-    xy, dimensions = survey.sites.xy, Covariance(covariance).dimensions
+    xy, dimensions = survey.sites.xy, Covariance.named(covariance).dimensions
     if kind == "none":
         return None
     if dimensions < 2 and (kind != "euclidean" or not _on_a_line(xy)):
@@ -82,7 +83,7 @@ def check_paths(survey: Survey, problem: Problem, fit: Fit) -> None:
 
     The field is checked alone. A nugget can mask an invalid field at the sites, and would not on the map.
     """
-    metric, field = problem.places.metric, Covariance(problem.covariance.model)
+    metric, field = problem.places.metric, Covariance.named(problem.covariance.model)
     if metric is None or survey.lake is None or not field.correlations:
         return
     probes = checks.probes(survey.lake, metric.sites)

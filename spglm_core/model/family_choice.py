@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from ..catalog import FAMILIES, HURDLE
+from ..catalog import FAMILIES
 from ..options.model import ModelOptions
+from ..stats.families.base import whole
 from ..stats.formula.parsing import Formula
-from .responses import whole
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def families_for(y: Floats, options: ModelOptions) -> tuple[tuple[str, ...], str
 def choices_for(y: Floats, options: ModelOptions, formula: Formula) -> list[Choice]:
     """What to fit first, and then what to fall back on while the calibration is off."""
     families, reason = families_for(y, options)
-    hurdles = [name for name in families if name.startswith(HURDLE)]
+    hurdles = [name for name in families if FAMILIES[name].has_parts]
     family = options.family or ("poisson" if options.method == "quasi-latent" else families[0])
     if options.family is None and options.presence_formula is not None and hurdles:
         family = hurdles[0]
@@ -59,7 +59,7 @@ def choices_for(y: Floats, options: ModelOptions, formula: Formula) -> list[Choi
     if options.link not in (None, *FAMILIES[family].load().links):
         return [Choice(family, "quasi", reason)]
     choices = [Choice(family, "reml", reason)]
-    if options.fix or options.link or family.startswith(HURDLE):
+    if options.fix or options.link or FAMILIES[family].has_parts:
         return choices
     # With an offset, a hurdle would change the map's unit from one of effort to one sample.
     if options.family is None and not formula.offsets:

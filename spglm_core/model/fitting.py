@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, cast
 
@@ -13,7 +12,7 @@ import scipy
 
 from .. import __version__
 from ..arrays import Floats
-from ..catalog import QUASI_METHODS
+from ..catalog import METHODS
 from ..distance.checks import distortion
 from ..errors import FitError, InputError, InvalidCovarianceError, listing
 from ..estimators.estimate import estimate
@@ -35,14 +34,6 @@ from .self_check import check_calibration
 from .state import DistanceChoice, FittedModel
 from .submodels import designs_of, parts_of
 
-_READ_BY: dict[str, Collection[str]] = {
-    "dependence": QUASI_METHODS,
-    "variogram_estimator": QUASI_METHODS,
-    "bin_edges": QUASI_METHODS,
-    "chains": ("mcmc",),
-    "draws": ("mcmc", "mcem"),
-}
-
 
 def fit_survey(
     survey: Survey, formula: Formula, options: ModelOptions, progress: Progress = SILENT
@@ -62,7 +53,7 @@ def _best_fit(survey: Survey, formula: Formula, options: ModelOptions, progress:
             break
         chosen = replace(options, family=choice.family, method=choice.method)
         try:
-            check_information(y, table, name, choice.family)
+            check_information(y, table, name, chosen)
             check_support(y, trials, table, name, chosen)
             model = _fit(survey, formula, chosen, progress.part(1 - 0.3**order, 1 - 0.3 ** (order + 1)))
             figures, warnings = check_calibration(model)
@@ -93,7 +84,7 @@ def _misfit(model: FittedModel) -> tuple[int, float]:
 def _good_enough(model: FittedModel, fallback: Choice) -> bool:
     """A hurdle is worth trying for a mean that is a quarter off. A quasi fit is the last resort."""
     failed, off = _misfit(model)
-    return not failed and (fallback.method in QUASI_METHODS or off <= np.log(1.25))
+    return not failed and (METHODS[fallback.method].on_response_scale or off <= np.log(1.25))
 
 
 def response_in(survey: Survey, formula: Formula, options: ModelOptions) -> tuple[Floats, Floats]:
@@ -106,7 +97,7 @@ def refit(
     model: FittedModel, formula: Formula | None = None, progress: Progress = SILENT, **changes: Any
 ) -> FittedModel:
     """Fit the same sites by the same kind of distance, with another formula or other options."""
-    if model.parts[0].name and len(model.parts) == 1:
+    if model.is_part:
         raise InputError("One part of a hurdle model cannot be refitted alone. Fit the whole model again.")
     survey = model.survey
     if model.distance.name in ("path", "embedded"):
@@ -166,15 +157,16 @@ def _estimate(problem: Problem, progress: Progress) -> Fit:
     # The matrices of blocks are too small to gain from threads.
     with single_threaded_blas():
         fit = estimate(problem, progress)
-        if problem.options.method in ("reml", "ml"):
+        if problem.options.estimator.has_likelihood:
             fit = replace(fit, errors=parameter_errors(problem, fit))
     return fit
 
 
 def _allowing_for_repeats(survey: Survey, options: ModelOptions) -> tuple[ModelOptions, tuple[Notice, ...]]:
     """Give a nugget to a model in which two visits to one place would otherwise have to be equal."""
-    exact = options.method == "quasi" or (
-        options.family == "gaussian" and options.method not in QUASI_METHODS
+    method = options.estimator
+    exact = (
+        not method.has_multiplier if method.on_response_scale else options.distribution.load().is_conjugate
     )
     spared = options.nugget is False or options.fix.get("nugget") == 0 or options.covariance == "ar1"
     if not (exact and spared) or options.covariance in ("none", "sar") or options.fix.get("nugget"):
@@ -224,6 +216,7 @@ def _chosen(
 def _unused(options: ModelOptions) -> list[Notice]:
     """Warn of options that were set, and that the method does not read."""
     given = options.changed()
-    unused = [name for name, methods in _READ_BY.items() if given.get(name) and options.method not in methods]
+    special = dict.fromkeys(name for method in METHODS.values() for name in method.reads)
+    unused = [name for name in special if given.get(name) and name not in options.estimator.reads]
     message = f"The method {options.method} makes no use of {listing(unused)}."
     return [Notice("options-unused", message, warning=True)] if unused else []

@@ -30,7 +30,7 @@ from ..stats.problem import Fit
 from ..survey.reading import Source, Survey
 from .distance_choice import metric_of
 from .state import DistanceChoice, FittedModel
-from .submodels import Submodel, parts_of
+from .submodels import Submodel, domains_of, parts_of
 
 FORMAT = "spglm-model"
 FORMAT_VERSION = 1
@@ -38,7 +38,7 @@ FORMAT_VERSION = 1
 
 def save(model: FittedModel, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
     """Write one file that holds all that prediction needs, the sites and the shoreline included."""
-    if len(model.parts) == 1 and model.parts[0].name:
+    if model.is_part:
         raise InputError("One part of a hurdle model cannot be saved alone. Save the whole model.")
     survey = model.survey
     document = {
@@ -158,7 +158,7 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
     options, choice = ModelOptions(**document["options"]), document["distance"]
     distance = DistanceChoice(str(choice["name"]), str(choice["reason"]), _numbers(choice["distortion"]))
     metric = metric_of(survey, distance.name, options.covariance, progress.part(0, 1, "Measuring distances"))
-    designs = [Design.from_state(state) for state in document["designs"]]
+    designs = [Design.from_state(state) for state in reversed(document["designs"])]
     parts = parts_of(survey, designs, options, metric)
     if len(parts) != len(document["fits"]):
         raise ValueError("a part has no fit")
@@ -167,7 +167,7 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
     versions = {name: str(version) for name, version in document["versions"].items()}
     return FittedModel(
         survey,
-        designs[0].formula,
+        designs[-1].formula,
         options,
         metric,
         distance,
@@ -216,16 +216,13 @@ def _fit(saved: dict[str, Any], part: Submodel) -> Fit:
     for name, shape in shapes.items():
         if getattr(fit, name).shape != shape or not np.isfinite(getattr(fit, name)).all():
             raise ValueError(f"the fit's {name} do not match the sites")
-    needed = [parameter.name for parameter in problem.covariance.parameters(problem.places, 1.0, np.inf)]
-    needed += ["dispersion"] if fit.kind == "quasi" or problem.family.has_dispersion else []
-    for name in {*needed, *fit.parameters}:
-        least = (
-            -np.inf
-            if name in ("rho", "angle")
-            else 0.0
-            if name in (*problem.covariance.variances, "power")
-            else 1e-300
-        )
+    domains = domains_of(problem)
+    optional = {"k"} | (
+        {"dispersion"} if not (fit.on_response_scale or problem.family.has_dispersion) else set()
+    )
+    for name in {*domains} - optional | {*fit.parameters}:
+        lower = domains.get(name, (1e-300,))[0]
+        least = -np.inf if lower < 0 else min(lower, 1e-300)
         if not least <= fit.parameters[name] < 1e300:
             raise ValueError(f"{name} has an impossible value")
     if fit.kind not in PREDICTORS:

@@ -6,21 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats
-from ..catalog import FAMILIES, HURDLE, QUASI_METHODS
+from ..catalog import LINKS
 from ..errors import InputError
 from ..gis.tables.table import rows_text
 from ..notices import Notice
 from ..options.model import ModelOptions
+from ..stats.families.base import whole
 from ..stats.formula.design import Design
 from ..stats.formula.parsing import Formula
+from .composition import composition_of
 
 
 def _rows(table: pd.DataFrame, where: Bools) -> str:
     return rows_text(table.index[where])
-
-
-def whole(values: Floats) -> Bools:
-    return np.abs(values - np.rint(values)) < 1e-6
 
 
 def trials_in(table: pd.DataFrame, column: str) -> Floats:
@@ -77,50 +75,19 @@ def transform_notices(formula: Formula, options: ModelOptions) -> tuple[Notice, 
 
 def check_support(y: Floats, trials: Floats, table: pd.DataFrame, name: str, options: ModelOptions) -> None:
     """Raise an InputError, which names the rows and a way out, if the family cannot give these values."""
-    family, quasi = str(options.family), options.method in QUASI_METHODS
-
-    def refuse(wrong: Bools, finding: str, advice: str) -> None:
+    kind, called = options.distribution.load(), str(options.family)
+    family = kind(LINKS[kind.links[0]].load()())
+    faults = list(family.faults_of_range(y, called))
+    if not options.estimator.on_response_scale:
+        described = np.isin(np.arange(len(y)), composition_of(options).split(y)[-1][0])
+        faults += [(wrong & described, *words) for wrong, *words in family.faults(y, trials, called)]
+    for wrong, finding, advice in faults:
         if wrong.any():
             example = (y * trials)[wrong][0]
             raise InputError(f"'{name}' {finding} in {_rows(table, wrong)}, such as {example:g}. {advice}")
 
-    if family != "gaussian":
-        refuse(
-            y < 0,
-            "is negative",
-            f"The {family} family has no negative values: correct them, or use gaussian.",
-        )
-    if family in ("binomial", "beta"):
-        refuse(
-            y > 1,
-            "is above 1",
-            "Give the column of trials, or shares between 0 and 1, or an indicator threshold.",
-        )
-    if quasi:
-        return
-    if family == "beta":
-        refuse(
-            (y == 0) | (y == 1), "is exactly 0 or 1", "The beta likelihood has neither. Use the method quasi."
-        )
-    if family == "gamma":
-        refuse(
-            y == 0, "is zero", "The gamma likelihood has no zeros. Use the family tweedie or hurdle_gamma."
-        )
-    if family == "binomial":
-        refuse(
-            ~whole(y * trials),
-            "is not a whole number of successes",
-            "Give the trials, or use the family beta or the method quasi.",
-        )
-    elif FAMILIES[family].load().discrete:
-        advice = (
-            f"The {family} likelihood is for counts. For densities use the method quasi or quasi-latent, or "
-            "the family tweedie or hurdle_gamma; or model the counts themselves with offset(log(area))."
-        )
-        refuse(~whole(y), "is not a whole number", advice)
 
-
-def check_information(y: Floats, table: pd.DataFrame, name: str, family: str | None) -> None:
+def check_information(y: Floats, table: pd.DataFrame, name: str, options: ModelOptions) -> None:
     """Raise an InputError if the response says too little for any model."""
     if len(y) < 3:
         raise InputError(
@@ -136,13 +103,4 @@ def check_information(y: Floats, table: pd.DataFrame, name: str, family: str | N
             f"'{name}' is zero at all but one of the {len(y)} sites ({_rows(table, y != 0)}). One non-zero "
             "value cannot show a pattern. Pool it with other surveys or taxa, or report that site alone."
         )
-    if family is not None and family.startswith(HURDLE):
-        if y.all():
-            raise InputError(
-                f"'{name}' is never zero, so a hurdle has no absences to model. Use {family[len(HURDLE) :]}."
-            )
-        if np.count_nonzero(y) < 5 or np.ptp(y[y != 0]) == 0:
-            raise InputError(
-                f"'{name}' has too few different non-zero values for the positive part of a hurdle. "
-                "Model presence alone, with indicator 0."
-            )
+    composition_of(options).check(y, name, str(options.family))

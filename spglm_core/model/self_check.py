@@ -5,35 +5,21 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats
 from ..notices import Notice
 from ..numerals import number
-from ..prediction.distributions.predictive import Predictive, joined
 from ..prediction.distributions.scoring_rules import covered
 from ..stats.parameters import Values
-from .state import FittedModel, combined
+from .state import FittedModel
 
 WORST_MEAN_RATIO = 1.5
 _WORST_COVERAGE = 0.88
 _MOST_SITES = 2000
 
 
-def at_all_sites(model: FittedModel, left_out: list[Predictive]) -> Predictive:
-    """Join each part's predictions of its own sites with ordinary ones of the sites that it leaves out."""
-    found = []
-    for part, predictor, targets, own in zip(model.parts, model.predictors, model.site_targets, left_out):
-        others: Ints = np.setdiff1d(np.arange(len(targets)), part.rows)
-        if len(others):
-            own = joined([own, predictor.predict(targets.take(others))]).take(
-                np.argsort(np.append(part.rows, others))
-            )
-        found.append(own)
-    return combined(found)
-
-
 def check_calibration(model: FittedModel) -> tuple[Values, tuple[Notice, ...]]:
     """Return the mean ratio and the coverage of a quick leave-one-out, and warnings if either is off."""
-    predictive = at_all_sites(model, [predictor.leave_one_out() for predictor in model.predictors])
+    predictive = model.leave_one_out()
     known = np.flatnonzero(np.isfinite(predictive.mean))
     if not len(known):
         return {}, ()
@@ -42,7 +28,7 @@ def check_calibration(model: FittedModel) -> tuple[Values, tuple[Notice, ...]]:
     some = np.argsort(predictive.mean, kind="stable")[:: 1 + len(y) // _MOST_SITES]
     hits = covered(predictive.take(some).below(y[some]), predictive.take(some).cdf(y[some]))
     figures = {"coverage_95": float(hits.mean())}
-    if model.options.family != "gaussian" and y.mean() > 0:
+    if model.has_positive_mean and y.mean() > 0:
         figures["mean_ratio"] = float(predictive.mean.mean() / y.mean())
     return figures, calibration_warnings(model, predictive.mean, y, hits)
 
@@ -51,7 +37,7 @@ def calibration_warnings(model: FittedModel, mean: Floats, y: Floats, hits: Bool
     """Warn if the predictions of left-out sites are far off on average, or their limits hold too few."""
     notices = []
     advice = "Do not rely on this map before comparing it with other families and methods (compare)."
-    if model.options.family != "gaussian" and y.mean() > 0:
+    if model.has_positive_mean and y.mean() > 0:
         ratio = mean.mean() / y.mean()
         if not 1 / WORST_MEAN_RATIO <= ratio <= WORST_MEAN_RATIO:
             times = f"{ratio:,.1f} times too high" if ratio > 1 else f"only {ratio:.0%} of what was found"

@@ -16,15 +16,14 @@ from ..errors import InputError
 from ..estimators.likelihood import parameter_errors
 from ..notices import Notice
 from ..options.model import ModelOptions
-from ..prediction.distributions.hurdle import Hurdle
-from ..prediction.distributions.predictive import Predictive
+from ..prediction.distributions.predictive import Predictive, joined
 from ..prediction.predictors import Predictor, predictor_of
-from ..stats.covariance.places import Targets
+from ..stats.covariance.separations import Targets
 from ..stats.formula.parsing import Formula
 from ..stats.parameters import Values
 from ..stats.problem import Fit
 from ..survey.reading import Survey
-from .responses import response_of
+from .composition import Composition, composition_of
 from .submodels import Submodel
 
 
@@ -67,9 +66,28 @@ class FittedModel:
         """The files that no result may overwrite: the inputs, and the one that the model came from."""
         return (*self.survey.paths, *filter(None, [self.file]))
 
+    @property
+    def has_parts(self) -> bool:
+        """Whether several submodels make up the response."""
+        return len(self.parts) > 1
+
+    @property
+    def is_part(self) -> bool:
+        """Whether this is one submodel of a larger model."""
+        return not self.has_parts and bool(self.parts[0].name)
+
+    @property
+    def composition(self) -> Composition:
+        return composition_of(self.options) if self.has_parts else Composition()
+
+    @property
+    def has_positive_mean(self) -> bool:
+        """Whether a ratio of means says anything."""
+        return self.parts[-1].problem.family.support[0] >= 0
+
     def single(self) -> tuple[Submodel, Fit]:
         """The only part and its fit, for jobs that have no meaning for a hurdle model as a whole."""
-        if len(self.parts) > 1:
+        if self.has_parts:
             raise InputError(
                 "A hurdle model has two parts. Ask one of them: model.part('presence') or "
                 "model.part('positive') (--part on the command line)."
@@ -87,7 +105,7 @@ class FittedModel:
             formula=part.design.formula,
             options=part.problem.options,
             metric=None if self.metric is None else self.metric.subset(part.rows),
-            parts=(replace(part, rows=np.arange(len(part.rows))),),
+            parts=(replace(part, rows=np.arange(len(part.rows)), everywhere=part.problem),),
             fits=(fit,),
             calibration={},
         )
@@ -110,12 +128,10 @@ class FittedModel:
         ]
         return (*self.survey.sites.notices, *self.remarks, *of_fits)
 
-    @cached_property
+    @property
     def observed(self) -> Floats:
         """The response at all sites; a proportion for the binomial."""
-        if len(self.parts) == 1:
-            return self.parts[0].problem.y
-        return response_of(self.parts[-1].design, self.survey.sites.table, self.options)[0]
+        return self.parts[-1].everywhere.y
 
     @property
     def trials(self) -> Floats:
@@ -124,9 +140,7 @@ class FittedModel:
     @cached_property
     def site_targets(self) -> tuple[Targets, ...]:
         """All sites as targets, for each part."""
-        sites, first = self.survey.sites, self.parts[0].problem
-        found = (part.targets(sites.table, sites.xy, first.trials) for part in self.parts)
-        return tuple(replace(targets, rows=first.places.rows) for targets in found)
+        return tuple(replace(part.everywhere.as_targets(), xy=self.survey.sites.xy) for part in self.parts)
 
     @cached_property
     def predictors(self) -> tuple[Predictor, ...]:
@@ -134,12 +148,29 @@ class FittedModel:
 
     def predictive(self, targets: Sequence[Targets]) -> Predictive:
         """The predictive distribution, given the targets of each part."""
-        return combined([predictor.predict(one) for predictor, one in zip(self.predictors, targets)])
+        return self.composition.join(
+            [predictor.predict(one) for predictor, one in zip(self.predictors, targets)]
+        )
+
+    def leave_one_out(self, own: Sequence[Predictive] | None = None) -> Predictive:
+        """Each site predicted from the others; NaN where that cannot be done.
+
+        ``own`` holds each submodel's left-out predictions of its own sites, and is by default one linear step
+        from the fit. The sites that a submodel does not describe are predicted from it in the ordinary way.
+        """
+        found, own = [], own or [predictor.leave_one_out() for predictor in self.predictors]
+        for part, predictor, targets, one in zip(self.parts, self.predictors, self.site_targets, own):
+            others = np.setdiff1d(np.arange(len(targets)), part.rows)
+            if len(others):
+                one = joined([one, predictor.predict(targets.take(others))])
+                one = one.take(np.argsort(np.append(part.rows, others)))
+            found.append(one)
+        return self.composition.join(found)
 
     @cached_property
     def errors(self) -> tuple[Values, ...]:
         """The standard errors of each part's parameters. A likelihood fit finds them on demand."""
-        lazy = self.options.method in ("reml", "ml")
+        lazy = self.options.estimator.has_likelihood
         return tuple(
             fit.errors or (parameter_errors(part.problem, fit) if lazy else {})
             for part, fit in zip(self.parts, self.fits)
@@ -164,11 +195,6 @@ class FittedModel:
             return np.inf
         positions = np.unique(self.metric.sites, axis=0)
         return float(cKDTree(positions).query(positions, k=2)[0][:, 1].max())
-
-
-def combined(parts: Sequence[Predictive]) -> Predictive:
-    """The distribution of the response, from those of the model's parts."""
-    return parts[0] if len(parts) == 1 else Hurdle.of(*parts)
 
 
 def state_of(model: Any) -> FittedModel:

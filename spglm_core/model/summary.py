@@ -21,7 +21,7 @@ from .submodels import Submodel
 
 def prefix(model: FittedModel, part: Submodel) -> str:
     """What the names of a part's coefficients and parameters start with."""
-    return f"{part.name}:" if len(model.parts) > 1 else ""
+    return part.prefix if model.has_parts else ""
 
 
 def coefficients(model: FittedModel) -> pd.DataFrame:
@@ -99,7 +99,11 @@ def _covariance(part: Submodel, fit: Fit) -> dict[str, Any]:
     covariance = part.problem.covariance
     found = {"model": covariance.model, "partial_sill": 0.0, "range": None, "nugget": 0.0}
     found.update(
-        {name: value for name, value in fit.parameters.items() if name not in ("dispersion", "power", "k")}
+        {
+            name: value
+            for name, value in fit.parameters.items()
+            if name not in ("dispersion", "k", *part.problem.family.defaults)
+        }
     )
     return {**found, "practical_range": covariance.practical_range(fit.parameters)}
 
@@ -121,7 +125,7 @@ def to_dict(model: FittedModel) -> dict[str, Any]:
         "converged": model.converged,
         "coefficients": plain(coefficients(model), "index"),
         "covariance": _covariance(part, fit),
-        "dispersion": fit.parameters.get("dispersion", None if family.name == "gaussian" else 1.0),
+        "dispersion": fit.parameters.get("dispersion", None if family.is_conjugate else 1.0),
         "parameters": plain(parameter_table(model), "index"),
         "on_bound": [
             prefix(model, one) + name for one, its in zip(model.parts, model.fits) for name in its.bounds
@@ -134,7 +138,7 @@ def to_dict(model: FittedModel) -> dict[str, Any]:
         "warnings": [notice.message for notice in model.notices if notice.warning],
         "notices": [{**dataclasses.asdict(notice), "rows": list(notice.rows)} for notice in model.notices],
     }
-    if len(model.parts) > 1:
+    if model.has_parts:
         found["presence_covariance"] = _covariance(model.parts[0], model.fits[0])
     return found
 
@@ -167,7 +171,7 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
     }
     if (reach := covariance.practical_range(fit.parameters)) is not None:
         facts["Covariance"] += f", practical range {length(reach, bool(plane.wkt))}"
-        facts["Covariance"] += f" in the {part.name} part" if len(model.parts) > 1 else ""
+        facts["Covariance"] += f" in the {part.name} part" if model.has_parts else ""
         facts["Distance"] = f"{distance.name} ({distance.reason})"
     if figures := distance.distortion:
         facts["Embedding"] = (
@@ -178,7 +182,7 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
     facts["Converged"] = "yes" if model.converged else "NO"
     if model.log_likelihood is not None:
         facts["Log-likelihood"] = f"{model.log_likelihood:.3f}" + (
-            " (restricted)" if model.options.method == "reml" else ""
+            " (restricted)" if model.options.estimator.restricted else ""
         )
     if model.calibration:
         ratio = model.calibration.get("mean_ratio")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..catalog import COVARIANCES, FAMILIES, LINKS, METHODS
+from ..catalog import COVARIANCES, FAMILIES, LINKS, METHODS, FamilyEntry, Method
 from ..errors import InputError, did_you_mean
 from .spec import Options, option
 
@@ -94,3 +94,13 @@ class ModelOptions(Options):
             )
         object.__setattr__(self, "covariance", "+".join(names))
         object.__setattr__(self, "fix", self.numbers_by_name("fix"))
+
+    @property
+    def estimator(self) -> Method:
+        """The traits of the method, once one has been chosen."""
+        return METHODS[str(self.method)]
+
+    @property
+    def distribution(self) -> FamilyEntry:
+        """The entry of the family, once one has been chosen."""
+        return FAMILIES[str(self.family)]

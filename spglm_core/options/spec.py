@@ -12,7 +12,6 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
-from ..catalog import Entry
 from ..errors import InputError, did_you_mean
 
 Kind = Literal[
@@ -93,17 +92,22 @@ def option(
 
     ``menu`` gives the usual values with their meanings, where the choices do not.
     """
-    if menu is None:
-        menu = {
-            name: choices[name].description
-            if isinstance(choices, Mapping) and isinstance(choices[name], Entry)
-            else ""
-            for name in choices
-        }
-    described = Option("", default, help, kind, tuple(choices), minimum, maximum, flag, tuple(menu.items()))
+    described = Option("", default, help, kind, (), minimum, maximum, flag)
+    metadata = {"option": described, "choices": choices, "menu": menu}
     if isinstance(default, dict):
-        return dataclasses.field(default_factory=dict, metadata={"option": described})
-    return dataclasses.field(default=default, metadata={"option": described})
+        return dataclasses.field(default_factory=dict, metadata=metadata)
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def _described(field: dataclasses.Field[Any]) -> Option:
+    """The option of a field, with the choices that its table holds now."""
+    choices, menu = field.metadata["choices"], field.metadata["menu"]
+    if menu is None:
+        entries = choices if isinstance(choices, Mapping) else {}
+        menu = {name: getattr(entries.get(name), "description", "") for name in choices}
+    return dataclasses.replace(
+        field.metadata["option"], name=field.name, choices=tuple(choices), menu=tuple(menu.items())
+    )
 
 
 GroupT = TypeVar("GroupT", bound="Options")
@@ -120,7 +124,7 @@ class Options:
     @classmethod
     def describe(cls) -> tuple[Option, ...]:
         """List the group's options in order."""
-        return tuple(dataclasses.replace(f.metadata["option"], name=f.name) for f in dataclasses.fields(cls))
+        return tuple(map(_described, dataclasses.fields(cls)))
 
     @classmethod
     def pick(cls: type[GroupT], keywords: Mapping[str, Any]) -> GroupT:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..catalog import CORRELATIONS, FAMILIES, HURDLE, LINKS
+from ..catalog import CORRELATIONS, FAMILIES, LINKS
 from ..errors import InputError
 from .model import ModelOptions
 from .spec import Options, option
@@ -108,7 +108,7 @@ class TrendOptions(Options):
     family: str = option(
         "gaussian",
         "Family of the trend, which sets the variance function of Pearson residuals.",
-        choices=[name for name in FAMILIES if not name.startswith(HURDLE)],
+        choices=[name for name, entry in FAMILIES.items() if not entry.has_parts],
     )
     link: str | None = option(None, "Link function. The family's usual one if not given.", choices=LINKS)
     trials: str | None = option(None, "Column with the number of trials of a binomial response.", "column")

@@ -26,7 +26,7 @@ from ..options.spec import Option, refuse_unknown
 from ..prediction.distributions.predictive import Predictive
 from ..prediction.new_sites import best_sites
 from ..runtime.progress import Progress, ProgressLike
-from ..stats.covariance.places import Targets
+from ..stats.covariance.separations import Targets
 from .zone_points import points_in, practical_range, whole_area
 
 _COUNT = Option("n", 10, "", "integer", minimum=1, maximum=500)

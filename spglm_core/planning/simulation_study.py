@@ -16,8 +16,8 @@ from ..mapping.joint_targets import joint_at
 from ..model import summary
 from ..model.fitting import refit
 from ..model.result_tables import plain
-from ..model.self_check import at_all_sites
 from ..model.state import FittedModel
+from ..model.submodels import with_response
 from ..notices import Notice
 from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
@@ -131,7 +131,7 @@ class _Survey:
     def _covered(self, fitted: FittedModel, scores: Floats, rng: np.random.Generator) -> dict[str, float]:
         truth, targets, count = self.world.joint.predictive, self.world.places, len(self.model.observed)
         if targets is None:
-            predictive = at_all_sites(fitted, [predictor.leave_one_out() for predictor in fitted.predictors])
+            predictive = fitted.leave_one_out()
             first, start = 0, count
         else:
             predictive, first, start = fitted.predictive(targets), count, count + len(targets[0])
@@ -157,21 +157,8 @@ def refitted(model: FittedModel, y: Floats) -> FittedModel:
     """The same model fitted to another response at the same sites, with the same family and distance."""
     if np.ptp(y) == 0 or not np.isfinite(y).all():
         raise FitError("The simulated response does not vary.")
-    first = model.parts[0]
-    parts = [replace(first, problem=replace(first.problem, y=y if len(model.parts) == 1 else (y > 0) * 1.0))]
-    if len(model.parts) > 1:
-        positive, every, rows = model.parts[1], model.site_targets[1], np.flatnonzero(y > 0)
-        places = replace(first.problem.places, groups=every.groups)
-        whole = replace(
-            positive.problem,
-            y=y,
-            design=every.design,
-            offset=every.offset,
-            trials=every.trials,
-            places=places,
-        )
-        parts.append(replace(positive, rows=rows, problem=whole.subset(rows)))
-    return replace(model, parts=tuple(parts), fits=tuple(estimate(part.problem) for part in parts))
+    parts = with_response(model.parts, model.composition, y)
+    return replace(model, parts=parts, fits=tuple(estimate(part.problem) for part in parts))
 
 
 def simulation_study(model: FittedModel, *, progress: ProgressLike = None, **options: Any) -> Study:
@@ -187,7 +174,7 @@ def simulation_study(model: FittedModel, *, progress: ProgressLike = None, **opt
         and ``seed``, and the covariates as for `surface`.
     """
     refuse_unknown(options, *groups_of("simulation-study"))
-    if model.parts[0].name and len(model.parts) == 1:
+    if model.is_part:
         raise InputError("One part of a hurdle model cannot be refitted alone. Study the whole model.")
     own, share = StudyOptions.pick(options), Progress.of(progress)
     truth = with_truth(model, own.truth)
@@ -249,7 +236,7 @@ def _trouble(model: FittedModel, outcomes: list[_Outcome], asked: int) -> list[N
             f"The fit did not converge for {stuck:,} of {asked:,} simulated surveys. They are in the figures."
         )
         notices.append(Notice("study-not-converged", message, warning=stuck > 0.05 * asked))
-    if model.fits[0].kind == "quasi":
+    if model.fits[0].on_response_scale:
         spreads = pd.Series([outcome.spread for outcome in outcomes])
         off = abs(spreads.mean() - 1) > max(0.1, 3 * spreads.sem())
         message = (

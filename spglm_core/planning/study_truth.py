@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..catalog import QUASI_METHODS
+from ..catalog import METHODS
 from ..errors import InputError, did_you_mean, listing
 from ..gis.pieces import spacing_for
 from ..mapping.covariates import CovariateSource, covariates
 from ..mapping.joint_targets import prepare_joint, require_field
 from ..model import summary
 from ..model.distance_choice import metric_of
-from ..model.state import FittedModel, combined
+from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.mapping import CovariateOptions
 from ..options.planning import StudyOptions
@@ -25,7 +24,8 @@ from ..prediction.simulation.copula import nearest_root, score_correlation
 from ..prediction.simulation.joint import Joint, NormalScores, field_scores, unconditional
 from ..prediction.simulation.sequential import Sequence as ScoreSequence
 from ..runtime.progress import Progress
-from ..stats.covariance.places import Places, Targets
+from ..stats.covariance.places import Places
+from ..stats.covariance.separations import Targets
 from ..stats.parameters import Values
 from ..stats.problem import Fit, Problem
 from .zone_points import Spacing, points_in, read_zoning, whole_area
@@ -72,7 +72,7 @@ def with_truth(model: FittedModel, truth: Values) -> FittedModel:
             if not (low < value < high or (value == 0 and name in covariance.variances)):
                 raise InputError(f"{name} cannot be {value:g}: it must lie between {low:g} and {high:g}.")
         values = {**fit.parameters, **changed}
-        if model.options.method == "quasi":
+        if model.options.estimator.on_response_scale and not model.options.estimator.has_multiplier:
             if "dispersion" in changed:
                 raise InputError(
                     "In a quasi fit the dispersion is partial_sill plus nugget. Set those instead."
@@ -88,8 +88,8 @@ def true_values(truth: FittedModel, fitted: FittedModel) -> Values:
     known, estimates = summary.coefficients(truth)["estimate"].to_dict(), summary.coefficients(fitted)
     parameters, status = summary.parameters(truth), summary.parameter_table(fitted)["status"]
     methods, family = {truth.options.method, fitted.options.method}, truth.parts[0].problem.family
-    quasi = methods & set(QUASI_METHODS)
-    if quasi and len(methods) > 1 and family.name != "gaussian":
+    quasi = {method for method in methods if METHODS[str(method)].on_response_scale}
+    if quasi and len(methods) > 1 and not family.is_conjugate:
         # Each quasi method has variances of its own kind, and models the mean over the field, not given it.
         if quasi != methods and family.link.name != "log":
             known = {}
@@ -140,7 +140,7 @@ def world_of(
         notices.append(Notice("study-at-sites", message + advice * mappable))
 
     groups = [model.site_targets, *filter(None, [places]), *(targets for _, targets, _ in zones)]
-    everywhere = [_end_to_end(pieces) for pieces in zip(*groups)]
+    everywhere = [Targets.joined(pieces) for pieces in zip(*groups)]
     marginals, fields = [], []
     for part, fit, targets in zip(model.parts, model.fits, everywhere):
         marginals.append(unconditional(part.problem, fit, targets))
@@ -150,7 +150,7 @@ def world_of(
             spread = _places(model, part.problem, targets, progress.part(0.5, 1))
             fields.append(_exact_scores(replace(part.problem, places=spread), fit, marginals[-1]))
     if len(everywhere[0]) > _EXACT_POINTS and (
-        model.distance.name == "path" or model.fits[0].kind == "quasi"
+        model.distance.name == "path" or model.fits[0].on_response_scale
     ):
         message = (
             f"With more than {_EXACT_POINTS:,} points, the true field is simulated sequentially, on the "
@@ -158,15 +158,9 @@ def world_of(
             "approximate."
         )
         notices.append(Notice("study-sequential", message))
-    return World(Joint(combined(marginals), tuple(fields)), places, tuple(zones), tuple(notices))
-
-
-def _end_to_end(pieces: Sequence[Targets]) -> Targets:
-    columns = zip(*(vars(piece).values() for piece in pieces))
-    joined: list[Any] = [
-        None if any(one is None for one in column) else np.concatenate(column) for column in columns
-    ]
-    return Targets(*joined)
+    return World(
+        Joint(model.composition.join(marginals), tuple(fields)), places, tuple(zones), tuple(notices)
+    )
 
 
 def _places(model: FittedModel, problem: Problem, targets: Targets, progress: Progress) -> Places:
@@ -175,21 +169,14 @@ def _places(model: FittedModel, problem: Problem, targets: Targets, progress: Pr
     if metric is not None and len(targets) > len(metric.sites):
         survey = replace(model.survey, sites=replace(model.survey.sites, xy=targets.xy))
         metric = metric_of(survey, metric.name, model.options.covariance, progress)
-    return replace(
-        problem.places,
-        count=len(targets),
-        metric=metric,
-        time=targets.time,
-        groups=targets.groups,
-        rows=targets.rows,
-    )
+    return replace(problem.places, count=len(targets), metric=metric, inputs=targets.inputs)
 
 
 def _exact_scores(problem: Problem, fit: Fit, marginal: Predictive) -> NormalScores:
     count, shared = problem.places.count, problem.covariance.between(problem.places.among, fit.parameters)
     deviation = np.sqrt(shared.diagonal())
     correlation = shared / np.outer(deviation, deviation) if deviation.all() else np.eye(count)
-    if fit.kind == "quasi" and deviation.all():
+    if fit.on_response_scale and deviation.all():
         correlation = score_correlation(marginal, correlation)
     sequence = ScoreSequence(np.arange(count), nearest_root(correlation), np.ones(count))
     return NormalScores(sequence, np.ones(count), np.zeros((count, 0)))

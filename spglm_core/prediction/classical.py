@@ -13,7 +13,7 @@ from ..arrays import Bools, Floats, Ints
 from ..distance.metric import Metric
 from ..errors import InvalidCovarianceError
 from ..stats.covariance.factor import Precision
-from ..stats.covariance.places import Separations, Targets
+from ..stats.covariance.separations import Separations, Targets
 from ..stats.median_polish import MedianPolish
 from ..stats.problem import Fit, Problem
 from .distributions.moment_matched import Matched

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Floats, Ints
-from ..stats.covariance.places import Places, Targets
+from ..stats.covariance.places import Places
+from ..stats.covariance.separations import Targets
 from ..stats.covariance.structure import Covariance
 from ..stats.parameters import Values
 
@@ -42,7 +43,7 @@ def suits(places: Places, covariance: Covariance) -> bool:
         places.metric is not None
         and places.metric.name == "euclidean"
         and places.count > 2.5 * _TERMS
-        and not (covariance.anisotropic or covariance.temporal or covariance.groups)
+        and covariance.of_distance_alone
         and all(not correlation.rugged for correlation in covariance.correlations)
     )
 

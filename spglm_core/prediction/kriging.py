@@ -23,7 +23,8 @@ from ..errors import InvalidCovarianceError
 from ..runtime.checkpoints import checkpoint
 from ..stats.covariance.factor import DiagonalPrecision, Precision, invert_information
 from ..stats.covariance.partition import split
-from ..stats.covariance.places import Places, Targets
+from ..stats.covariance.places import Places
+from ..stats.covariance.separations import Targets
 from ..stats.covariance.structure import Covariance
 from ..stats.parameters import Values
 from ..stats.problem import Fit, Problem
@@ -120,7 +121,7 @@ class System:
             shared = self._covariance.between(pairs, values)
             weighted[chunk], explained[chunk] = shared @ self.solved, self.precision.quadratic(shared)
             nearest[chunk] = self._covariance.nearest(pairs, values)
-        own = self._covariance.own_variance(self._places, targets.rows, values)
+        own = self._covariance.own_variance(targets.inputs, values)
         return Simple(weighted, without_round_off(own - explained, own), nearest)
 
 

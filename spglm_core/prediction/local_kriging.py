@@ -25,7 +25,9 @@ from ..arrays import Floats, Ints
 from ..runtime.checkpoints import checkpoint
 from ..stats.covariance.factor import Precision
 from ..stats.covariance.partition import representatives, thinnings
-from ..stats.covariance.places import OTHER_WATER, Places, Targets
+from ..stats.covariance.places import OTHER_WATER, Places
+from ..stats.covariance.separations import Targets
+from ..stats.covariance.terms import turned
 from ..stats.problem import Fit, Problem
 from .kriging import Kriged, System, with_coefficient_error, without_round_off
 
@@ -121,14 +123,8 @@ class LocalKriging:
         """Coordinates in which the nearest sites are the most correlated ones."""
         values, covariance = self._fit.parameters, self._covariance
         if covariance.anisotropic and targets.xy is not None:
-            targets = replace(
-                targets, xy=np.column_stack(covariance.turned(targets.xy[:, 0], targets.xy[:, 1], values))
-            )
-        pace = None
-        if covariance.temporal:
-            decay = -np.log(np.clip(abs(values["rho"]), 1e-3, 1 - 1e-6))
-            pace = decay * (covariance.practical_range(values) or 3.0) / 3
-        return self._places.positions(targets, pace)
+            targets = replace(targets, xy=np.column_stack(turned(targets.xy[:, 0], targets.xy[:, 1], values)))
+        return self._places.positions(targets, covariance.paces(values))
 
     def _shares(self, positions: Floats) -> Iterator[tuple[int, Ints, Floats]]:
         """Yield each patch that has a share in some of the positions, with their rows and its weights."""

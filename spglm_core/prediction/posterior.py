@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import ModelFileError
 from ..stats.covariance.factor import Precision
-from ..stats.covariance.places import Separations, Targets
+from ..stats.covariance.separations import Separations, Targets
 from ..stats.parameters import Values
 from ..stats.problem import Fit, Problem
 from .distributions.latent import Latent
@@ -73,7 +73,7 @@ class PosteriorPredictor(LatentPredictor):
         columns, values = dict(zip(fit.estimated, self._support[0].T)), dict(fit.parameters)
         if "nugget" in columns:
             values["nugget"] = float(columns["nugget"].mean())
-        if "dispersion" in columns and problem.family.name in ("gamma", "beta", "negative_binomial"):
+        if "dispersion" in columns and problem.family.dispersion_is_precision:
             values["dispersion"] = float(1 / np.mean(1 / columns["dispersion"]))
         super().__init__(problem, replace(fit, parameters=values))
 
@@ -123,7 +123,7 @@ class PosteriorPredictor(LatentPredictor):
         draws = (component.estimates - self.fit.estimates) @ targets.design.T
         if component.precision is not None:
             shared = covariance.between(pairs, component.values)
-            own = covariance.own_variance(self.problem.places, targets.rows, component.values)
+            own = covariance.own_variance(targets.inputs, component.values)
             draws += component.weights @ shared.T
             variance = without_round_off(own - component.precision.quadratic(shared), own)
         mean = draws.mean(axis=0)

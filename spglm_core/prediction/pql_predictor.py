@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..stats.covariance.places import Targets
+from ..stats.covariance.separations import Targets
 from .distributions.latent import Latent
 from .distributions.moment_matched import Matched
 from .distributions.predictive import Predictive

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..catalog import PREDICTORS
 from ..stats.covariance.factor import factorise
-from ..stats.covariance.places import Targets
+from ..stats.covariance.separations import Targets
 from ..stats.problem import Fit, Problem
 from .distributions.latent import Latent
 from .distributions.moment_matched import MOST_TRIALS, Matched, Scale
@@ -44,7 +44,7 @@ def kriging_of(problem: Problem, fit: Fit, design: Floats) -> KrigingSystem | Lo
 def _ordinary(problem: Problem, fit: Fit, targets: Targets) -> Kriged:
     """Krige the fit's residuals as if they had an unknown constant mean."""
     ones = np.ones((len(problem), 1))
-    weights = factorise(problem.covariance.compact(problem.places, fit.parameters), fit.noise).solve(ones)
+    weights = factorise(problem.covariance_at(fit.parameters), fit.noise).solve(ones)
     variance = 1 / weights.sum(keepdims=True)
     mean = float(weights[:, 0] @ fit.residuals * variance[0, 0])
     centred = replace(fit, residuals=fit.residuals - mean, estimate_covariance=variance)
@@ -84,7 +84,7 @@ class LatentPredictor:
             targets.offset + targets.design @ self.fit.estimates,
             self.fit.parameters.get("nugget", 0.0),
         )
-        if self.family.name == "gaussian":
+        if self.family.is_conjugate:
             return Normal(
                 trend, kriged.nearest, trend + kriged.field, kriged.variance, np.full(len(trend), nugget)
             )
@@ -105,7 +105,7 @@ class QuasiPredictor:
     def __init__(self, problem: Problem, fit: Fit) -> None:
         self.problem, self.fit = fit.reduce(problem), fit
         self.family = problem.family.given(fit.parameters)
-        self._latent = problem.options.method == "quasi-latent"
+        self._latent = problem.options.estimator.has_multiplier
         self._sites, self._usual_offset = problem.as_targets(), float(problem.offset.mean())
         self._scale = support_of(problem)
 
@@ -167,12 +167,12 @@ class QuasiPredictor:
 
 def support_of(problem: Problem) -> Scale | None:
     """What a quasi fit's responses are, judged from the family and the data; None for any real number."""
-    y, name = problem.y, problem.family.name
-    if name == "gaussian":
+    y = problem.y
+    if problem.family.support[0] < 0:
         return None
     if problem.family.support[1] == 1:
         successes = y * problem.trials
-        whole = name == "binomial" and np.allclose(successes, np.rint(successes), rtol=0, atol=1e-6)
+        whole = problem.family.takes_trials and np.allclose(successes, np.rint(successes), rtol=0, atol=1e-6)
         return "successes" if whole and problem.trials.max() <= MOST_TRIALS else "share"
     if problem.family.discrete and np.all(y == np.rint(y)):
         return "count"

@@ -105,7 +105,7 @@ def of_pattern(model: FittedModel) -> Finding:
         for term, columns in part.design.term_columns.items()
     )
     used = [name for variable in model.formula.variables for name in variable.columns]
-    if len(table) and plain and len(model.parts) == 1 and len(used) == len(set(used)) and len(table) <= 8:
+    if len(table) and plain and not model.has_parts and len(used) == len(set(used)) and len(table) <= 8:
         up, down = table["lower"] > 0, table["upper"] < 0
         kinds = {
             "rises with": up if rising else down,
@@ -116,10 +116,7 @@ def of_pattern(model: FittedModel) -> Finding:
         sentences.append(f"The expected value {'; it '.join(links)}.")
     elif len(table):
         sentences.append(f"The trend follows the formula {model.formula.text}.")
-    if len(model.parts) > 1:
-        sentences.append(
-            "Presence and amount are modelled apart; what follows is of the amount where present."
-        )
+    sentences += filter(None, [model.composition.description])
     fit, covariance = model.fits[-1], model.parts[-1].problem.covariance
     reach = covariance.practical_range(fit.parameters)
     if any(notice.code == "no-spatial-structure" for notice in fit.notices):

@@ -214,7 +214,7 @@ def report(
         CovariateOptions.pick(options),
         GridOptions.pick(options),
     )
-    if model.parts[0].name and len(model.parts) == 1:
+    if model.is_part:
         raise InputError("A report is of a whole hurdle model, not of one part.")
     inputs = (*model.paths, *supplied.rasters.values(), own.zones, grid.clip, grid.template)
     path, share, placed = (

@@ -90,9 +90,9 @@ def column_df(problem: Problem, fit: Fit) -> Floats:
     A column that is constant within the groups of a random intercept is replicated only by those groups.
     """
     df = np.full(len(problem.names), float(fit.residual_df))
-    if problem.places.groups is None or not math.isfinite(fit.residual_df):
+    if not math.isfinite(fit.residual_df):
         return df
-    for codes in problem.places.groups.T:
+    for codes in problem.places.groups.values():
         _, first, group = np.unique(codes, return_index=True, return_inverse=True)
         means = problem.design[first]
         between = np.all(problem.design == means[group], axis=0)

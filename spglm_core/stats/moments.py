@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Union
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from .covariance.factor import factorise
-from .covariance.places import Separations, Targets
+from .covariance.separations import Separations, Targets, taken
 from .hypotheses import spans
 from .problem import Fit, Problem
 
@@ -53,10 +54,8 @@ class Moments:
             apart,
             east,
             north,
-            None if at.time is None else np.abs(at.time[first] - at.time[second]),
-            () if at.groups is None else tuple(codes[first] == codes[second] for codes in at.groups.T),
-            self.problem.places.weights,
-            None if at.rows is None else (at.rows[first], at.rows[second]),
+            taken(at.inputs, first),
+            taken(at.inputs, second),
         )
         shared = self.problem.covariance.between(pairs, self.fit.parameters) - self.common
         correlation = shared / np.maximum(self.field_sd[first] * self.field_sd[second], 1e-300)
@@ -86,13 +85,13 @@ def moments_of(problem: Problem, fit: Fit, targets: Targets) -> Moments:
     """Work out the moments at targets that hold rows of the user's design."""
     values, family = fit.parameters, problem.family.given(fit.parameters)
     eta = targets.offset + targets.design @ fit.coefficients
-    own = problem.covariance.own_variance(problem.places, targets.rows, values) + values.get("nugget", 0.0)
+    own = problem.covariance.own_variance(targets.inputs, values) + values.get("nugget", 0.0)
     sd = np.sqrt(own) * np.ones(len(eta))
-    if problem.options.method == "quasi-latent":
+    if problem.options.estimator.has_multiplier:
         mean = family.link.inverse(eta)
         variance = values["dispersion"] * mean + (mean * sd) ** 2
         return Moments(problem, fit, targets, mean, variance, np.sqrt(variance), (mean * sd)[None], sd)
-    if fit.kind == "quasi" or family.name == "gaussian":
+    if fit.on_response_scale or family.is_conjugate:
         scale = np.sqrt(family.variance_function(eta) / targets.trials)
         spread = scale * sd
         return Moments(problem, fit, targets, family.link.inverse(eta), spread**2, scale, spread[None], sd)
@@ -137,3 +136,6 @@ class HurdleMoments:
             for part in (self.presence, self.positive)
         )
         return presence * positive - self.mean[first] * self.mean[second]
+
+
+AnyMoments = Union[Moments, HurdleMoments]

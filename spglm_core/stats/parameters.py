@@ -18,7 +18,7 @@ class Parameter:
     """A parameter with its start and bounds.
 
     It moves on the scale log(value + shift), or value / step where a step is given. The shift lets a
-    variance reach zero in a finite number of steps.
+    variance reach zero in a finite number of steps. ``domain`` holds the values at which it may be fixed.
     """
 
     name: str
@@ -27,6 +27,7 @@ class Parameter:
     upper: float
     shift: float = 0.0
     step: float | None = None
+    domain: tuple[float, float] = (1e-300, math.inf)
 
     def internal(self, value: float) -> float:
         value = min(max(value, self.lower), self.upper)

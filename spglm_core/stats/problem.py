@@ -9,9 +9,11 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..notices import Notice
 from ..options.model import ModelOptions
-from .covariance.places import Places, Targets
+from .covariance.block_approximation import BlockedCovariance, compact
+from .covariance.places import Places
+from .covariance.separations import Targets
 from .covariance.structure import Covariance
-from .families.standard import Family
+from .families.base import Family
 from .parameters import Values
 
 
@@ -61,6 +63,10 @@ class Problem:
     def nudged(self) -> Floats:
         return self.y if self.nudge is None else self.y + self.nudge
 
+    def covariance_at(self, values: Values) -> Floats | BlockedCovariance:
+        """The covariance of the sites, in its most compact form."""
+        return compact(self.covariance, self.places, values)
+
     def subset(self, index: Ints) -> Problem:
         arrays = {name: getattr(self, name)[index] for name in ("y", "design", "offset", "trials")}
         nudge = None if self.nudge is None else self.nudge[index]
@@ -69,7 +75,7 @@ class Problem:
     def as_targets(self) -> Targets:
         places = self.places
         xy = None if places.metric is None else places.metric.sites
-        return Targets(xy, self.design, self.offset, self.trials, places.time, places.groups, places.rows)
+        return Targets(xy, self.design, self.offset, self.trials, places.inputs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +124,15 @@ class Fit:
     basis: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     fixed: Floats = field(default_factory=lambda: np.zeros(0))
     nudge: Floats | None = None
+
+    @property
+    def on_response_scale(self) -> bool:
+        """Whether the residuals are those of the response, where otherwise they are of a latent field."""
+        return self.kind == "quasi"
+
+    @property
+    def is_posterior(self) -> bool:
+        return self.kind == "posterior"
 
     @property
     def coefficients(self) -> Floats:

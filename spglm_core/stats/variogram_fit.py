@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Floats
-from .covariance.places import Separations
+from .covariance.separations import Separations
 from .covariance.structure import Covariance
 from .parameters import ParameterSpace, Values
 
@@ -89,7 +89,7 @@ def _best_starts(points: VariogramPoints, covariance: Covariance, space: Paramet
     for parameter in space.free:
         if parameter.name.startswith("range") and points.at.distance is not None:
             reach = points.at.distance[points.at.distance > 0]
-            steps = 24 if len(covariance.suffixes) == 1 else 6
+            steps = 24 if len(covariance.fields) == 1 else 6
             axes[parameter.name] = np.geomspace(
                 reach.min(initial=parameter.upper) / 3, parameter.upper, steps
             )

@@ -123,7 +123,7 @@ def validate(
     for (places, predictive), chunk in progress.part(0.7, 1, "Scoring").over(chunks):
         index = places[chunk]
         scored = _scored(
-            predictive.take(chunk), model.observed[index], uniform[index], model.fits[0].kind != "quasi"
+            predictive.take(chunk), model.observed[index], uniform[index], not model.fits[0].on_response_scale
         )
         tables.append(scored.set_axis(index))
     table, sites = pd.concat(tables).sort_index(), model.survey.sites

@@ -10,8 +10,7 @@ from scipy import linalg
 from ..arrays import Ints
 from ..errors import FitError, InvalidCovarianceError
 from ..estimators.estimate import estimate
-from ..model.self_check import at_all_sites
-from ..model.state import FittedModel, combined
+from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.execution import ExecutionOptions
 from ..prediction.distributions.predictive import Predictive, joined
@@ -24,7 +23,6 @@ from .folds import Folds
 # Up to this many sites, leave-one-out fits the coefficients and the field again for each site.
 MOST_REFITTED_SITES = 300
 _MOST_EXACT_MODES = 4000
-_STAND_INS = {"mcmc": "reml", "mcem": "ml"}
 
 Piece = tuple[Ints, Predictive]
 
@@ -43,7 +41,7 @@ class _Fold:
         for part, full, targets in zip(model.parts, model.fits, model.site_targets):
             problem = part.problem.subset(np.flatnonzero(~np.isin(part.rows, left_out)))
             if not self.refit:
-                method = _STAND_INS.get(str(problem.options.method), problem.options.method)
+                method = problem.options.estimator.fold_stand_in or problem.options.method
                 problem = replace(
                     problem, held=full.parameters, options=replace(problem.options, method=method)
                 )
@@ -62,7 +60,7 @@ class _Fold:
                 unseen = linalg.null_space(np.linalg.qr(problem.design @ full.basis, mode="r"), 1e-8)
                 usable &= np.abs(targets.design[left_out] @ full.basis @ unseen).max(axis=1, initial=0) < 1e-6
             converged &= fit.converged
-        return _known(left_out, combined(found), usable), converged
+        return _known(left_out, model.composition.join(found), usable), converged
 
 
 def _known(sites: Ints, predictive: Predictive, usable: np.ndarray | bool = True) -> Piece:
@@ -76,18 +74,21 @@ def held_out(
     """Return the places of the sites that could be predicted, with their distributions, in pieces."""
     count, pieces, notices = len(folds.codes), [], []
     groups = np.split(np.argsort(folds.codes, kind="stable"), np.cumsum(np.bincount(folds.codes))[:-1])
-    closed_form = model.options.family == "gaussian" and model.fits[0].kind == "latent"
+    closed_form = all(
+        fit.kind == "latent" and part.problem.family.is_conjugate
+        for part, fit in zip(model.parts, model.fits)
+    )
     if folds.singly and not folds.refit and (closed_form or count > MOST_REFITTED_SITES):
         left_out, exact = [], True
         for predictor, part in zip(model.predictors, model.parts):
-            laplace = model.options.method in ("reml", "ml") and not closed_form
+            laplace = model.options.estimator.has_likelihood and not closed_form
             small = len(part.rows) <= _MOST_EXACT_MODES and not part.problem.approximated
             if laplace and small and isinstance(predictor, LatentPredictor):
                 left_out.append(latent_left_out(predictor, progress.part(0, 0.7)))
             else:
                 left_out.append(predictor.leave_one_out())
                 exact = closed_form
-        pieces.append(_known(np.arange(count), at_all_sites(model, left_out)))
+        pieces.append(_known(np.arange(count), model.leave_one_out(left_out)))
         groups = list(np.setdiff1d(np.arange(count), pieces[0][0])[:, None]) if exact else []
         if not exact:
             message = (
@@ -97,7 +98,7 @@ def held_out(
             )
             notices.append(Notice("cv-one-step", message))
         progress = progress.part(0.7, 1)
-    if groups and not folds.refit and model.options.method in _STAND_INS:
+    if groups and not folds.refit and model.options.estimator.fold_stand_in:
         message = (
             "The folds are fitted by Laplace's approximation at the model's parameters. To sample each "
             "again, set refit."

@@ -181,7 +181,7 @@ def _with_variogram(trend: _State, metric: Metric, keywords: Mapping[str, Any]) 
             " ".join(notice.message for notice in curve.notices) + " Or give the parameters with fix."
         )
     remarks = (*trend.remarks, *(found.notices if curve.estimated else ()))
-    covariance = replace(curve.covariance, nugget=True)
+    covariance = curve.covariance.with_nugget()
     values.setdefault("nugget", 0.0)
     sill, repeated = (
         covariance.shared_variance(values),

@@ -11,7 +11,8 @@ from ..distance.metric import Metric
 from ..errors import InputError, did_you_mean, listing
 from ..notices import Notice
 from ..options.variography import CurveOptions
-from ..stats.covariance.places import Places, Separations
+from ..stats.covariance.places import Places
+from ..stats.covariance.separations import Separations
 from ..stats.covariance.structure import Covariance
 from ..stats.parameters import ParameterSpace, Values
 from ..stats.variogram_fit import VariogramPoints, fit_variogram
@@ -44,7 +45,7 @@ def structure_of(options: CurveOptions, metric: Metric) -> Covariance:
     anisotropic = options.anisotropy or "ratio" in options.fix
     if anisotropic and metric.name != "euclidean":
         raise InputError("An anisotropic curve needs straight-line distance: set distance 'euclidean'.")
-    return Covariance(options.covariance, options.nugget or "nugget" in options.fix, anisotropic)
+    return Covariance.named(options.covariance, options.nugget or "nugget" in options.fix, anisotropic)
 
 
 def fit_curve(points: VariogramPoints, options: CurveOptions, metric: Metric) -> Curve:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Union
 
 import numpy as np
 
@@ -12,19 +11,14 @@ from ..distance.metric import Metric
 from ..errors import InputError
 from ..model.state import FittedModel
 from ..notices import Notice
-from ..stats.moments import HurdleMoments, Moments, moments_of
+from ..stats.moments import AnyMoments, moments_of
 from ..stats.pairs import MOST_SITES_FOR_ALL_PAIRS, Pairs, pairs_in_plane, pairs_of_matrix
-
-AnyMoments = Union[Moments, HurdleMoments]
 
 
 def site_moments(model: FittedModel) -> AnyMoments:
     """Return what the model implies for the responses at its own sites."""
-    if len(model.parts) == 1:
-        problem = model.parts[0].problem
-        return moments_of(problem, model.fits[0], problem.as_targets())
     each = zip(model.parts, model.fits, model.site_targets)
-    return HurdleMoments(*(moments_of(part.problem, fit, targets) for part, fit, targets in each))
+    return model.composition.moments([moments_of(part.problem, fit, targets) for part, fit, targets in each])
 
 
 def residuals_of(observed: Floats, moments: AnyMoments, kind: str) -> tuple[Floats, Floats]:

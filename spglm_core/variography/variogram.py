@@ -239,7 +239,7 @@ def _kind(keywords: Mapping[str, Any]) -> str:
 def label_of(formula: Formula, options: ModelOptions, kind: str) -> str:
     """Say what a variogram is of."""
     name = response_name(formula, options)
-    if options.family == "gaussian" and kind in ("pearson", "raw"):
+    if options.distribution.load().is_conjugate and kind in ("pearson", "raw"):
         return f"residuals of {name}" if formula.terms or formula.offsets else name
     return name if kind == "none" else f"{'Pearson' if kind == 'pearson' else kind} residuals of {name}"
 
@@ -256,7 +256,7 @@ def fit_trend(survey: Survey, formula: Formula, options: ModelOptions) -> tuple[
         )
     options = replace(options, covariance="none", method="quasi")
     part = parts_of(survey, designs_of(survey, formula, options), options, None)[0]
-    check_information(part.problem.y, survey.sites.table, response_name(formula, options), options.family)
+    check_information(part.problem.y, survey.sites.table, response_name(formula, options), options)
     check_support(part.problem.y, part.problem.trials, survey.sites.table, formula.response_text, options)
     return part, estimate(part.problem)
 
@@ -277,7 +277,7 @@ def variogram(formula: str, data: Any, *, progress: ProgressLike = None, **optio
     refuse_unknown(options, *groups_of("variogram"))
     parsed, share = model_formula(formula), Progress.of(progress)
     kind, seed = _kind(options), ResidualOptions.pick(options).seed
-    dimensions = Covariance(CurveOptions.pick(options).covariance).dimensions
+    dimensions = Covariance.named(CurveOptions.pick(options).covariance).dimensions
     trend = ModelOptions(**dataclasses.asdict(TrendOptions.pick(options)))
     survey = read_survey(parsed, data, {**options, "covariance": "exponential"}, share.part(0, 0.3))
     part, fit = fit_trend(survey, parsed, trend)

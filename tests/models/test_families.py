@@ -15,7 +15,7 @@ TRIALS = np.full(3, 8.0)
 
 def family(name, link=None, **values):
     kind = FAMILIES[name].load()
-    return kind(LINKS[link or kind.links[0]].load()(), **{"dispersion": 2.5, **values})
+    return kind(LINKS[link or kind.links[0]].load()()).given({"dispersion": 2.5, **values})
 
 
 def truncated(law):

@@ -23,12 +23,12 @@ GRID = (np.mgrid[:36, :36].reshape(2, -1).T + 0.5) / 36
 
 def points(xy, noise=0.0, water=0):
     zeros = np.zeros(len(xy), dtype=int)
-    return Points(xy, zeros + water, zeros * 0.0, np.zeros((len(xy), 0), dtype=int), zeros + noise)
+    return Points(xy, zeros + water, zeros + noise)
 
 
 def implied(name, scale, targets, sites):
     """The covariance matrix that the simulation has, without any sampling error."""
-    field = FittedField(Places(0), Covariance(name), {"partial_sill": 1.0, "range": scale})
+    field = FittedField(Places(0), Covariance.named(name), {"partial_sill": 1.0, "range": scale})
     factor = sequential.sequence_of(field, targets, sites).apply(np.eye(len(targets)))
     return factor @ factor.T
 
@@ -73,7 +73,7 @@ def test_separate_waters_share_nothing(mostly_sequential):
 
 
 def test_transposed_is_the_transpose(mostly_sequential):
-    field = FittedField(Places(0), Covariance("exponential"), {"partial_sill": 1.0, "range": 0.2})
+    field = FittedField(Places(0), Covariance.named("exponential"), {"partial_sill": 1.0, "range": 0.2})
     sequence = sequential.sequence_of(field, points(GRID), points(GRID[::50] + 0.001, 0.1))
     weights, noise = np.random.default_rng(2).normal(size=(2, len(GRID)))
     assert sequence.transposed(weights) @ noise == pytest.approx(

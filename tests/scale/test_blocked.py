@@ -42,7 +42,7 @@ def test_the_matrix_is_exact_within_blocks_and_kriged_through_the_knots_between_
     block = blocks.join([np.full(own.count, order) for order, own in enumerate(blocks.places)])
     through = between(xy, knots) @ np.linalg.solve(between(knots, knots), between(knots, xy))
     expected = np.where(block[:, None] == block, between(xy, xy), through) + 0.3 * np.eye(160)
-    covariance = problem.covariance.compact(problem.places, values)
+    covariance = problem.covariance_at(values)
     matrix = covariance @ np.eye(160)
     np.testing.assert_allclose(matrix, expected, atol=1e-4)
     noise = np.random.default_rng(0).uniform(0, 2, 160)
@@ -55,7 +55,7 @@ def test_the_matrix_is_exact_within_blocks_and_kriged_through_the_knots_between_
 def test_what_is_omitted_completes_the_true_covariance(small_blocks):
     problem = problem_of("value ~ swell + (1|year) + (1|crew)", family="gaussian")
     values = {"partial_sill": 2.0, "range": 9000.0, "nugget": 0.3, "variance_year": 1.0, "variance_crew": 0.5}
-    covariance, weights = problem.covariance.compact(problem.places, values), problem.design
+    covariance, weights = problem.covariance_at(values), problem.design
     np.testing.assert_allclose(
         weights.T @ (covariance @ weights) + covariance.omitted(weights),
         weights.T @ problem.covariance.among(problem.places, values) @ weights,

@@ -151,7 +151,7 @@ class Chains:
         return Standardised(posterior.problem, posterior.values(point), quadratics, posterior.prior)
 
     def _tabulate(self, points: Floats, progress: Progress) -> None:
-        if self.posterior.problem.family.name != "gaussian":
+        if not self.posterior.problem.family.is_conjugate:
             self._table = QuadraticsTable(
                 points, [self.posterior.quadratics(one, progress) for one in points]
             )

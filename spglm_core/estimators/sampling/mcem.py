@@ -143,7 +143,7 @@ class _Round:
 def mcem(problem: Problem, progress: Progress) -> Fit:
     """Start from the Laplace fit. Stop when a fresh sample shows, error and all, nothing left to gain."""
     variances = problem.covariance.variances
-    if problem.family.name == "gaussian" or all(problem.held.get(name) == 0 for name in variances):
+    if problem.family.is_conjugate or all(problem.held.get(name) == 0 for name in variances):
         message = "This likelihood needs no simulation, so the fit is exact and is that of the method ml."
         return replace(ml(problem, progress), notices=(Notice("method-exact", message),))
     limits.SAMPLED_SITES.check(len(problem))

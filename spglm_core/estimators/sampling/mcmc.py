@@ -61,7 +61,7 @@ def mcmc(problem: Problem, progress: Progress) -> Fit:
     arrays.update(_support(chains, points, progress.part(0.93, 1, "Preparing predictions")))
     middle, mean = np.median(points, axis=0), estimates.mean(axis=0)
     response, noise = problem.y, np.zeros(len(problem))
-    if problem.family.name != "gaussian":
+    if not problem.family.is_conjugate:
         quadratics = posterior.quadratics(middle, progress.part(1, 1))
         response, noise = quadratics.response, 1 / quadratics.precision
     return Fit(
@@ -120,7 +120,7 @@ def _mixing(posterior: Posterior, draws: Draws, progress: Progress) -> _Mixing:
         if agreement > WORST_R_HAT or size < LEAST_EFFECTIVE_SIZE:
             poor.append(f"{name} (R-hat {agreement:.3f}, effective size {size:.0f})")
     sites = np.flatnonzero(np.ptp(draws.eta, axis=(0, 1)) > 0)
-    if posterior.problem.family.name != "gaussian" and len(sites):
+    if not posterior.problem.family.is_conjugate and len(sites):
         figures = [
             (r_hat(draws.eta[..., i]), bulk_size(draws.eta[..., i])) for i in progress.over(sites.tolist())
         ]

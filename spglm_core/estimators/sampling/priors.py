@@ -122,22 +122,20 @@ def _rounded(law: str, *arguments: float) -> Prior:
 def _default(parameter: Parameter, problem: Problem, plain: Scored, start: Values) -> Prior:
     name, covariance = parameter.name, problem.covariance
     if name in covariance.variances:
-        unit = float(np.sqrt(np.mean(plain.residuals**2))) if problem.family.name == "gaussian" else 1.0
+        unit = float(np.sqrt(np.mean(plain.residuals**2))) if problem.family.is_conjugate else 1.0
         return _rounded("half_normal_sd", 2 * unit)
-    if name.startswith("range"):
+    ranges = {field.range: field.correlation for field in covariance.fields}
+    if correlation := ranges.get(name):
         spacing, extent = problem.places.extent
-        correlation = covariance.correlations[covariance.suffixes.index(name[len("range") :])]
         median = parameter.start / correlation.practical_range(1.0)
         return _rounded("lognormal", median, max(math.log(extent / spacing) / 4, 1.0))
-    if name == "dispersion":
+    if name in problem.family.defaults and not parameter.step:
         return _rounded("lognormal", parameter.start, 2.0)
     if name == "angle":
         # Any half turn holds every direction once; this one keeps the likeliest away from its ends.
         return Prior("uniform", (round(start[name]) - 90, round(start[name]) + 90))
     if name == "ratio":
-        along_longest = not {"angle", *(f"range{suffix}" for suffix in covariance.suffixes)} & set(
-            problem.held
-        )
+        along_longest = not {"angle", *ranges} & set(problem.held)
         return Prior("uniform", (parameter.lower, 1.0)) if along_longest else Prior("lognormal", (1.0, 1.0))
     law = "loguniform" if name.startswith(("smoothness", "tail")) else "uniform"
     return Prior(law, (parameter.lower, parameter.upper))

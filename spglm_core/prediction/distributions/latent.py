@@ -10,8 +10,8 @@ from scipy import interpolate, special
 
 from ...arrays import Floats
 from ...runtime.checkpoints import checkpoint
+from ...stats.families.base import Family
 from ...stats.families.links import bounded_exp
-from ...stats.families.standard import Family
 from .lattice import interpolated
 from .predictive import Predictive, normal_cdf
 
@@ -33,7 +33,11 @@ def _expectations(centre: Floats, sd: Floats, tail: bool) -> tuple[Floats, Float
 
 
 def _is_lognormal(family: Family) -> bool:
-    return family.link.name == "log" and family.support[0] == 0
+    return family.link.name == "log" and family.mean_is_inverse_link
+
+
+def _is_linear(family: Family) -> bool:
+    return family.link.name == "identity" and family.mean_is_inverse_link
 
 
 @lru_cache(maxsize=16)
@@ -72,7 +76,7 @@ class Latent(Predictive):
         """The expected response where the field, with the trend, has this value."""
         if _is_lognormal(self.family):
             return bounded_exp(field + self.nugget / 2)
-        if not self.nugget:
+        if not self.nugget or _is_linear(self.family):
             return self.family.mean(field)
         edge = np.clip(field, -60, 60)
         return self.family.link.inverse(
@@ -84,6 +88,8 @@ class Latent(Predictive):
         if _is_lognormal(self.family):
             mean = self.mean_given(self.link + self.field_variance / 2)
             return mean, mean * np.sqrt(np.expm1(np.minimum(self.field_variance, 100.0)))
+        if _is_linear(self.family):
+            return self.link, np.sqrt(self.field_variance)
         mean, se = np.zeros((2, len(self)))
         for start in range(0, len(self), _CHUNK):
             chunk = slice(start, start + _CHUNK)
@@ -105,7 +111,7 @@ class Latent(Predictive):
 
     @cached_property
     def variance(self) -> Floats:  # type: ignore[override]
-        eta, weights = _expectations(self.link, self.link_se, self.support[1] > 1)
+        eta, weights = _expectations(self.link, self.link_se, self.support[1] > 1 and self.support[0] >= 0)
         spread = self.family.variance(eta, self.trials) + (self.family.mean(eta) - self.mean) ** 2
         return np.sum(weights * spread, axis=0)
 
@@ -117,6 +123,8 @@ class Latent(Predictive):
         wanted = self.family.link(np.clip(threshold, lower + 1e-300, upper * (1 - 1e-16)))
         if _is_lognormal(self.family):
             field = wanted - self.nugget / 2
+        elif _is_linear(self.family):
+            field = wanted
         else:
             grid = np.linspace(-60, 60, 24001)
             field = np.interp(
@@ -134,10 +142,11 @@ class Latent(Predictive):
     def _transition(self, y: Floats) -> tuple[Floats, Floats]:
         """The eta around which P(Y <= y | eta) falls from 1 to 0, and the width of the fall."""
         family = self.family
+        if self.support[0] < 0:
+            centre = family.link(family.inside(y, self.trials))
+            return centre, family.spread(centre, self.trials)
         centre = family.link(np.maximum(family.inside(np.maximum(y, 0), self.trials), 1e-130))
-        return centre, np.minimum(
-            np.sqrt(family.variance(centre, self.trials)) / family.link.slope(centre), 1.0
-        )
+        return centre, np.minimum(family.spread(centre, self.trials), 1.0)
 
     def _quadrature(self, y: Floats) -> tuple[Floats, Floats]:
         """Nodes and log weights, each (targets, nodes), to integrate over eta a function of eta and y.
@@ -145,8 +154,8 @@ class Latent(Predictive):
         The panels follow both the normal and the response's own transition, as either may be much the
         narrower.
         """
-        sd = np.maximum(self.link_se, 1e-9)[:, None]
         centre, width = self._transition(y)
+        sd = np.maximum(self.link_se, 1e-9 * (width if self.support[0] < 0 else 1.0))[:, None]
         own = ((centre - self.link)[:, None] + width[:, None] * _RESPONSE_BREAKS) / sd
         breaks = np.sort(np.hstack([np.clip(own, -9, 9), np.broadcast_to(_NORMAL_BREAKS, own.shape)]), axis=1)
         half = np.diff(breaks, axis=1)[:, :, None] / 2
@@ -175,7 +184,9 @@ class Latent(Predictive):
         return self.family.mean(self.link + self.link_se * special.ndtri(level))
 
     def for_map(self) -> Latent:
-        return replace(self, tabulated=len(self) > 0 and bool(np.all(self.trials == self.trials[0])))
+        # The tables' lattice suits a log or a logit, and not a response in the user's own units.
+        alike = len(self) > 0 and bool(np.all(self.trials == self.trials[0]))
+        return replace(self, tabulated=alike and self.support[0] >= 0)
 
     def _at(self, link: Floats, *shape: Floats) -> Latent:
         """The same family at nodes of a table."""
@@ -218,7 +229,7 @@ class Latent(Predictive):
         else:
             key += (level,)
         # A Tweedie's quantile reaches zero, where its logarithm could not be interpolated.
-        atom = self.family.name == "tweedie"
+        atom = self.family.has_atom
 
         def root(link: Floats, *rest: Floats) -> Floats:
             nodes = self._at(link, *(rest[:-1] if np.ndim(level) else rest))

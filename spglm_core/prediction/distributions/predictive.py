@@ -110,6 +110,12 @@ class Predictive:
     def quantile(self, level: Floats | float) -> Floats:
         """The least response whose `cdf` reaches the level."""
         levels, found = np.broadcast_to(level, len(self)), np.full(len(self), self.support[0])
+        if not np.isfinite(self.support[0]):
+            # On the whole real line the search is in standard deviations, and stretches far out.
+            mean, sd = self.mean, np.sqrt(self.variance)
+            start = np.arcsinh(special.ndtri(levels))
+            root = invert(lambda t, i: self.take(i).smooth_cdf(mean[i] + sd[i] * np.sinh(t)), levels, start)
+            return mean + sd * np.sinh(root)
         above = np.flatnonzero(self.smooth_cdf(found) < levels)
         part = self.take(above)
         found[above] = part._from_root(part._root(levels[above]))

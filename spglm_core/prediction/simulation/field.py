@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,8 +10,10 @@ from scipy.spatial.distance import cdist
 from ...arrays import Floats, Ints
 from ...distance.water_metrics import WATERS_APART
 from ...errors import InvalidCovarianceError
-from ...stats.covariance.places import Places, Separations, Targets
+from ...stats.covariance.places import Places
+from ...stats.covariance.separations import Inputs, Separations, Targets, end_to_end, taken
 from ...stats.covariance.structure import Covariance
+from ...stats.covariance.terms import turned
 from ...stats.parameters import Values
 
 # Shares of the variance that are added to a diagonal, in turn, until round-off no longer makes it singular.
@@ -27,18 +29,22 @@ class Points:
 
     position: Floats
     water: Ints
-    time: Floats
-    groups: Ints
     noise: Floats
+    inputs: Inputs = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.water)
 
     def take(self, index: Ints | slice) -> Points:
-        return Points(*(values[index] for values in vars(self).values()))
+        return Points(self.position[index], self.water[index], self.noise[index], taken(self.inputs, index))
 
     def followed_by(self, other: Points) -> Points:
-        return Points(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
+        return Points(
+            np.concatenate([self.position, other.position]),
+            np.concatenate([self.water, other.water]),
+            np.concatenate([self.noise, other.noise]),
+            end_to_end([self.inputs, other.inputs]),
+        )
 
     @property
     def searchable(self) -> Floats:
@@ -48,7 +54,7 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class FittedField:
-    """All that places share under a fitted covariance: its fields and random intercepts, but not its nugget.
+    """All that places share under a fitted covariance: every term but the nugget.
 
     Targets of an unknown level of a random intercept are taken to share one new level.
     """
@@ -70,10 +76,8 @@ class FittedField:
             water = np.rint(position[:, -1] / WATERS_APART).astype(np.intp)
             position = np.column_stack([position[:, :-1], position[:, -1] - water * WATERS_APART])
         if self.covariance.anisotropic:
-            position = np.column_stack(self.covariance.turned(position[:, 0], position[:, 1], self.values))
-        time = np.zeros(count) if targets.time is None else targets.time
-        groups = np.zeros((count, 0), dtype=np.intp) if targets.groups is None else targets.groups
-        return Points(position, water, time, groups, np.zeros(count) + noise)
+            position = np.column_stack(turned(position[:, 0], position[:, 1], self.values))
+        return Points(position, water, np.zeros(count) + noise, targets.inputs)
 
     def among(self, points: Points) -> Floats:
         """The covariance matrix of the points with their noise, or one such matrix for each batch."""
@@ -87,11 +91,9 @@ class FittedField:
             distance += squares[:, :, None]
             distance += squares[:, None, :]
             np.sqrt(np.maximum(distance, 0, out=distance), out=distance)
-        apart = _pairwise(np.not_equal, points.water) if np.ptp(points.water) else None
-        lag = np.abs(_pairwise(np.subtract, points.time)) if self.covariance.temporal else None
-        same = tuple(_pairwise(np.equal, codes) for codes in np.moveaxis(points.groups, -1, 0))
-        pairs = Separations(distance.shape, distance, apart, lag=lag, same=same)
-        matrix = replace(self.covariance, anisotropic=False).between(pairs, self.values)
+        apart = points.water[..., :, None] != points.water[..., None, :] if np.ptp(points.water) else None
+        pairs = Separations(distance.shape, distance, apart).crossing(points.inputs, points.inputs)
+        matrix = self.covariance.between(pairs, self.values)
         np.einsum("...ii->...i", matrix)[...] += points.noise
         return matrix
 
@@ -108,7 +110,3 @@ class FittedField:
             f"The {self.covariance.model} correlation is not valid across this area, so the field cannot be "
             "simulated. Fit again with the exponential covariance."
         )
-
-
-def _pairwise(operation: np.ufunc, values: Floats) -> Floats:
-    return operation(values[..., :, None], values[..., None, :])

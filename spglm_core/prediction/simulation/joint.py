@@ -7,14 +7,17 @@ scores, which have the correlation of the kriging errors. That error has two ind
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Union, cast
 
 import numpy as np
+from scipy import special
 
 from ...arrays import Floats
+from ...runtime.checkpoints import checkpoint
 from ...runtime.progress import SILENT, Progress
-from ...stats.covariance.places import Targets
+from ...stats.covariance.separations import Targets
 from ...stats.problem import Fit, Problem
 from ..distributions.predictive import Predictive
 from ..kriging import Kriged
@@ -27,6 +30,12 @@ Working = Union[LatentPredictor, QuasiPredictor]
 
 # A site whose noise is this many times the field's variance says nothing about it.
 _NO_INFORMATION = 1e9
+_BATCH_VALUES = 1_000_000
+
+
+def normal_strata(count: int) -> Floats:
+    """The middle of each of so many equally likely slices of the standard normal."""
+    return special.ndtri((np.arange(count) + 0.5) / count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +91,27 @@ class Joint:
         found = np.concatenate([field.transposed(row) for field, row in zip(self.fields, slopes)])
         return found / (np.linalg.norm(found) or 1.0)
 
+    def means(self, draws: int, seed: int, weights: Floats) -> Iterator[Floats]:
+        """Yield equally likely realisations of the mean, in batches of the shape (draws, targets).
+
+        They are stratified along the direction in which the sum of the means with these weights changes most.
+        """
+        rng, steepest = np.random.default_rng(seed), self.steepest(weights)
+        strata, size = normal_strata(draws), max(_BATCH_VALUES // self.inputs, 16)
+        for start in range(0, draws, size):
+            checkpoint()
+            own = strata[start : start + size]
+            noise = rng.standard_normal((self.inputs, len(own)))
+            noise += np.outer(steepest, own - steepest @ noise)
+            yield self.predictive.mean_at(self.scores(noise))
+
+    def realisations(self, streams: list[np.random.Generator], observations: bool = False) -> Floats:
+        """One row for each random stream: of the mean, or of new observations."""
+        scores = self.scores(np.column_stack([rng.standard_normal(self.inputs) for rng in streams]))
+        if not observations:
+            return self.predictive.mean_at(scores)
+        return np.array([self.predictive.draw(rng, scores[:, at]) for at, rng in enumerate(streams)])
+
     def correlation(self) -> Floats:
         """The (targets, targets) correlation of the means, to first order."""
         total, slopes = 0.0, self.slopes
@@ -123,7 +153,7 @@ def field_scores(problem: Problem, fit: Fit, targets: Targets, progress: Progres
 def unconditional(problem: Problem, fit: Fit, targets: Targets) -> Predictive:
     """The distribution at the targets under the fitted coefficients and parameters, given no data."""
     zeros = np.zeros(len(targets))
-    variance = problem.covariance.own_variance(problem.places, targets.rows, fit.parameters)
+    variance = problem.covariance.own_variance(targets.inputs, fit.parameters)
     # A posterior stands here for the model at its central values.
-    predictor = LatentPredictor(problem, fit) if fit.kind == "posterior" else predictor_of(problem, fit)
+    predictor = LatentPredictor(problem, fit) if fit.is_posterior else predictor_of(problem, fit)
     return cast(Working, predictor).given(targets, Kriged(zeros, zeros + variance, zeros * np.nan))

@@ -6,12 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ...arrays import Floats
-from .joint import Joint
-
-_BATCH_VALUES = 1_000_000
+from .joint import Joint, normal_strata
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +45,10 @@ class BlockSampler:
 
     def __call__(self, joint: Joint, weights: Floats) -> BlockDraws:
         """``weights`` are those of the targets, and add up to one."""
-        rng, steepest = np.random.default_rng(self.seed), joint.steepest(weights)
-        strata = special.ndtri((np.arange(self.draws) + 0.5) / self.draws)
-        averages, shares = np.zeros(self.draws), np.zeros((len(self.thresholds), self.draws))
-        size = max(_BATCH_VALUES // joint.inputs, 16)
-        for start in range(0, self.draws, size):
-            batch = slice(start, start + size)
-            noise = rng.standard_normal((joint.inputs, len(strata[batch])))
-            noise += np.outer(steepest, strata[batch] - steepest @ noise)
-            means = joint.predictive.mean_at(joint.scores(noise))
-            averages[batch] = means @ weights
-            for row, threshold in enumerate(self.thresholds):
-                shares[row, batch] = beyond(means, threshold, self.direction) @ weights
-        return BlockDraws(averages, float(averages.std() / strata.std()), shares)
+        averages, shares = [], []
+        for means in joint.means(self.draws, self.seed, weights):
+            averages.append(means @ weights)
+            failing = [beyond(means, threshold, self.direction) @ weights for threshold in self.thresholds]
+            shares.append(np.reshape(failing, (len(failing), len(means))))
+        drawn = np.concatenate(averages)
+        return BlockDraws(drawn, float(drawn.std() / normal_strata(self.draws).std()), np.hstack(shares))

@@ -11,9 +11,7 @@ The levels of a random intercept that occur in several blocks act as further kno
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -23,13 +21,20 @@ from ...arrays import Floats
 from ...runtime.checkpoints import checkpoint
 from ..parameters import Values
 from .factor import Precision, Slope
-
-if TYPE_CHECKING:
-    from .places import Blocks
-    from .structure import Covariance
+from .places import Blocks, Places
+from .structure import Covariance
 
 # The knots see the field through this much noise, so that a site at a knot keeps some variance of its own.
 _KNOT_NOISE = 1e-5
+
+
+def compact(covariance: Covariance, places: Places, values: Values) -> Floats | BlockedCovariance:
+    """The sites' matrix; only its diagonal where they share nothing; or its approximation, if asked."""
+    if not covariance.sills:
+        return np.full(places.count, values.get("nugget", 0.0))
+    if places.approximate:
+        return BlockedCovariance(covariance, places.blocks, dict(values))
+    return covariance.among(places, values)
 
 
 class BlockedCovariance:
@@ -38,7 +43,10 @@ class BlockedCovariance:
     ndim = 2
 
     def __init__(self, covariance: Covariance, blocks: Blocks, values: Values) -> None:
-        self.blocks, self._covariance, self._field = blocks, covariance, replace(covariance, groups=())
+        self.blocks, self._covariance = blocks, covariance
+        self._field = Covariance(
+            tuple(term for term in covariance.terms if term not in covariance.intercepts)
+        )
         # Q is proportional to the sill, and its slope is lost where that is exactly zero.
         least = 1e-14 * max(values[name] for name in covariance.variances) or 1e-100
         self._values = {**values, **{name: max(values[name], least) for name in covariance.sills}}
@@ -63,7 +71,8 @@ class BlockedCovariance:
     @cached_property
     def _level_names(self) -> list[str]:
         """For each level that acts as a knot, the name of its variance."""
-        return [f"variance_{self._covariance.groups[group]}" for group in self.blocks.levels[0]]
+        variances = {term.input: term.variance for term in self._covariance.intercepts}
+        return [variances[name] for name, _ in self.blocks.levels]
 
     def __matmul__(self, right: Floats) -> Floats:
         pieces = self.blocks.split(right)
@@ -132,14 +141,15 @@ class BlockedCovariance:
                 shared = self._field.between(blocks.places[one].towards(blocks.places[other]), self._values)
                 total += pieces[one].T @ shared @ pieces[other] - seen[one].T @ seen[other]
             total = total + total.T
-        for group, name in enumerate(self._covariance.groups):
-            codes = np.concatenate([places.groups[:, group] for places in blocks.places])  # type: ignore[index]
+        for term in self._covariance.intercepts:
+            codes = np.concatenate([places.inputs[term.input] for places in blocks.places])
+            linking = [code for name, code in blocks.levels if name == term.input]
             block = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
-            rest = np.vstack(pieces) * ~np.isin(codes, blocks.levels[1][blocks.levels[0] == group])[:, None]
+            rest = np.vstack(pieces) * ~np.isin(codes, linking)[:, None]
             for sign, keys in ((1, codes), (-1, codes * len(pieces) + block)):
                 rows = np.unique(keys, return_inverse=True)[1]
                 sums = sparse.csr_matrix((np.ones(len(rows)), (rows, np.arange(len(rows))))) @ rest
-                total += sign * self._values[f"variance_{name}"] * sums.T @ sums
+                total += sign * self._values[term.variance] * sums.T @ sums
         return total
 
 

@@ -111,12 +111,14 @@ MATERN32 = Correlation("matern32", _matern32, lambda h, r: 3 * h * h * r / (1 + 
 MATERN52 = Correlation(
     "matern52", _matern52, lambda h, r: 5 * h * h * (1 + 5**0.5 * h) * r / (3 + h * (3 * 5**0.5 + 5 * h))
 )
-MATERN = Correlation("matern", _matern, shape=Parameter("smoothness", 1.0, 0.2, 5.0))
+MATERN = Correlation("matern", _matern, shape=Parameter("smoothness", 1.0, 0.2, 5.0, domain=(1e-2, 50.0)))
 WHITTLE = Correlation(
     "whittle", _whittle, lambda h, r: 2 * h * h * special.k0(np.maximum(2**0.5 * h, 1e-100))
 )
 POWERED_EXPONENTIAL = Correlation(
-    "powered_exponential", _powered_exponential, shape=Parameter("exponent", 1.0, 0.2, 2.0)
+    "powered_exponential",
+    _powered_exponential,
+    shape=Parameter("exponent", 1.0, 0.2, 2.0, domain=(1e-3, 2.0)),
 )
 CAUCHY = Correlation("cauchy", _cauchy, shape=Parameter("tail", 1.0, 0.2, 20.0))
 WAVE = Correlation("wave", _wave, lambda h, r: r - np.cos(h), dimensions=3, rugged=True)

@@ -1,9 +1,9 @@
-"""Where and when the sites and the targets are, and how far apart."""
+"""Where the sites are, and how far from each other and from targets."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,97 +15,12 @@ from ...arrays import Floats, Ints
 from ...distance.metric import Euclidean, Metric
 from ...runtime.checkpoints import checkpoint
 from .partition import representatives, split
+from .separations import ROW, TIME, Inputs, Separations, Targets, taken
 
-_PANEL_PAIRS, _MEASURED_PAIRS = 32_768, 6_000_000
+_MEASURED_PAIRS = 6_000_000
 _BLOCK_SITES, _KNOTS, _MOST_LEVELS = 128, 128, 256
 # `Metric.coordinates` sets separate waters further apart than this.
 OTHER_WATER = 1e14
-
-
-@dataclass(frozen=True, eq=False)
-class Targets:
-    """Places to predict at.
-
-    Attributes
-    ----------
-    design
-        Rows of the design matrix.
-    groups
-        One column of level codes for each random intercept; -1 for a level that no site has.
-    rows
-        For targets that are themselves sites, their rows in the SAR weights.
-    """
-
-    xy: Floats | None
-    design: Floats
-    offset: Floats
-    trials: Floats
-    time: Floats | None = None
-    groups: Ints | None = None
-    rows: Ints | None = None
-
-    def __len__(self) -> int:
-        return len(self.offset)
-
-    def take(self, index: Ints | slice) -> Targets:
-        return replace(
-            self, **{name: value[index] for name, value in vars(self).items() if value is not None}
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Separations:
-    """How far apart the two ends of some pairs are. All arrays have one shape, which may be any.
-
-    Attributes
-    ----------
-    distance
-        Finite: pairs in separate waters hold 0 here and True in ``apart``.
-    east, north
-        The components of the distance, for anisotropy.
-    same
-        For each random intercept, whether the ends share its level.
-    rows
-        The ends' rows in the SAR weights.
-    """
-
-    shape: tuple[int, ...]
-    distance: Floats | None = None
-    apart: Floats | None = None
-    east: Floats | None = None
-    north: Floats | None = None
-    lag: Floats | None = None
-    same: tuple[Floats, ...] = ()
-    weights: Floats | None = None
-    rows: tuple[Ints, Ints] | None = None
-
-    def part(self, rows: slice, columns: slice = slice(None)) -> Separations:
-        """A rectangle out of a matrix of pairs."""
-        arrays = (self.distance, self.apart, self.east, self.north, self.lag)
-        distance, apart, east, north, lag = (None if a is None else a[rows, columns] for a in arrays)
-        same = tuple(shared[rows, columns] for shared in self.same)
-        ends = None if self.rows is None else (self.rows[0][rows], self.rows[1][:, columns])
-        shape = len(range(self.shape[0])[rows]), len(range(self.shape[1])[columns])
-        return Separations(shape, distance, apart, east, north, lag, same, self.weights, ends)
-
-    def panels(self) -> Iterator[tuple[int, int, Separations]]:
-        """Of a symmetric matrix, rows from the diagonal on, few enough for the cache; with their span."""
-        count, start = self.shape[0], 0
-        while start < count:
-            checkpoint()
-            # Each SAR panel would invert the whole matrix again.
-            rows = max(_PANEL_PAIRS // (count - start), 8) if self.weights is None else count
-            stop = min(start + rows, count)
-            yield start, stop, self.part(slice(start, stop), slice(start, None))
-            start = stop
-
-    def pick(self, first: Ints, second: Ints) -> Separations:
-        """A list of pairs out of a matrix of them."""
-        arrays = (self.distance, self.apart, self.east, self.north, self.lag)
-        distance, apart, east, north, lag = (None if a is None else a[first, second] for a in arrays)
-        rows = None if self.rows is None else (self.rows[0][first, 0], self.rows[1][0, second])
-        same = tuple(shared[first, second] for shared in self.same)
-        return Separations(first.shape, distance, apart, east, north, lag, same, self.weights, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,28 +45,28 @@ class _Embedded(Euclidean):
 class Places:
     """The sites of a fit.
 
-    ``weights`` are the SAR weights of all sites of the data set, and ``rows`` the rows of these sites in
-    them, so that leaving a site out does not change how the others are linked. ``directional`` asks for
-    the components of each distance, and ``approximate`` for the methods that never pair all sites.
+    ``directional`` asks for the components of each distance, and ``approximate`` for the methods that never
+    pair all sites.
     """
 
     count: int
     metric: Metric | None = None
-    time: Floats | None = None
-    groups: Ints | None = None
-    weights: Floats | None = None
-    rows: Ints | None = None
+    inputs: Inputs = field(default_factory=dict)
     directional: bool = False
     approximate: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process is sent the sites, and not the matrices that were made from them."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def subset(self, index: Ints) -> Places:
-        time, groups, rows = (None if a is None else a[index] for a in (self.time, self.groups, self.rows))
         metric = None if self.metric is None else self.metric.subset(index)
-        return replace(self, count=len(index), metric=metric, time=time, groups=groups, rows=rows)
+        return replace(self, count=len(index), metric=metric, inputs=taken(self.inputs, index))
+
+    @property
+    def groups(self) -> Inputs:
+        """The inputs that are codes of levels."""
+        return {name: codes for name, codes in self.inputs.items() if codes.dtype.kind == "i" and name != ROW}
 
     @cached_property
     def among(self) -> Separations:
@@ -193,9 +108,7 @@ class Places:
             found = replace(found, distance=np.where(apart, 0.0, distance), apart=apart)
             if self.directional:
                 found = replace(found, east=steps[:, 0], north=steps[:, 1])
-        return (
-            found if self.time is None else replace(found, lag=np.abs(self.time[first] - self.time[second]))
-        )
+        return replace(found, first=taken(self.inputs, first), second=taken(self.inputs, second))
 
     @cached_property
     def flat(self) -> Places:
@@ -214,24 +127,25 @@ class Places:
     def flat_targets(self) -> Targets:
         """The sites as flattened targets, with no design."""
         metric, nothing = self.flat.metric, np.zeros(self.count)
-        return Targets(
-            None if metric is None else metric.sites, nothing, nothing, nothing, self.time, self.groups
-        )
+        return Targets(None if metric is None else metric.sites, nothing, nothing, nothing, self.inputs)
 
-    def positions(self, targets: Targets, pace: float | None = None) -> Floats:
-        """Coordinates of flattened targets in which to look for neighbours: place and time, or else groups.
+    def positions(self, targets: Targets, paces: Mapping[str, float] | None = None) -> Floats:
+        """Coordinates of flattened targets in which to look for neighbours: place and axes, or else groups.
 
-        ``pace`` is the distance that a unit of time counts as. By default the usual step between times counts
-        as that between sites.
+        ``paces`` give the distance that a unit of each further axis counts as. By default time is the only
+        one, and the usual step between times counts as that between sites.
         """
         columns = [] if targets.xy is None else [targets.xy]
-        if self.time is not None and targets.time is not None:
-            if pace is None:
-                steps = np.diff(np.unique(self.time))
-                pace = self.extent[0] / float(np.median(steps)) if len(steps) else 1.0
-            columns.append(pace * (targets.time - self.time.min()))
-        if not columns and self.groups is not None and targets.groups is not None:
-            columns.append(targets.groups[:, self.groups.max(axis=0).argmax()])
+        if paces is None and TIME in self.inputs:
+            steps = np.diff(np.unique(self.inputs[TIME]))
+            paces = {TIME: self.extent[0] / float(np.median(steps)) if len(steps) else 1.0}
+        for name, pace in (paces or {}).items():
+            columns.append(pace * (targets.inputs[name] - self.inputs[name].min()))
+        if not columns:
+            groups = self.groups
+            columns.append(
+                targets.inputs[max(groups or self.inputs, key=lambda name: self.inputs[name].max())]
+            )
         return np.column_stack(columns).astype(float)
 
     @cached_property
@@ -241,21 +155,16 @@ class Places:
     def _pairs(
         self, count: int, distance: Floats | None, xy: Floats | None, ends: Places | Targets
     ) -> Separations:
-        apart = east = north = lag = rows = None
+        apart = east = north = None
         if distance is not None and self.metric is not None and xy is not None:
             if self.metric.name != "euclidean" and not np.isfinite(distance.max(initial=0.0)):
                 apart = np.isinf(distance)
                 distance = np.where(apart, 0.0, distance)
             if self.directional:
                 east, north = (xy[:, axis, None] - self.metric.sites[:, axis] for axis in (0, 1))
-        if self.time is not None and ends.time is not None:
-            lag = np.abs(ends.time[:, None] - self.time)
-        same: tuple[Floats, ...] = ()
-        if self.groups is not None and ends.groups is not None:
-            same = tuple(theirs[:, None] == ours for theirs, ours in zip(ends.groups.T, self.groups.T))
-        if self.rows is not None and ends.rows is not None:
-            rows = (ends.rows[:, None], self.rows[None, :])
-        return Separations((count, self.count), distance, apart, east, north, lag, same, self.weights, rows)
+        return Separations((count, self.count), distance, apart, east, north).crossing(
+            ends.inputs, self.inputs
+        )
 
     @cached_property
     def extent(self) -> tuple[float, float]:
@@ -279,7 +188,7 @@ class Blocks:
     order
         The sites, block after block.
     levels
-        The random intercepts' levels that most link different blocks: a row of groups over a row of codes.
+        The random intercepts' levels that most link different blocks: for each, its input and its code.
     """
 
     def __init__(self, places: Places) -> None:
@@ -290,11 +199,10 @@ class Blocks:
         self.centres = np.array([np.median(positions[own], axis=0) for own in members])
         self.knots = places.subset(representatives(positions, _KNOTS))
         found = []
-        for group in range(0 if places.groups is None else places.groups.shape[1]):
-            counts = [np.unique(own.groups[:, group]) for own in self.places if own.groups is not None]
-            blocks = np.bincount(np.concatenate(counts))
-            found += [(-blocks[code], group, code) for code in np.flatnonzero(blocks > 1)]
-        self.levels = np.array(sorted(found)[:_MOST_LEVELS], dtype=np.intp).reshape(-1, 3)[:, 1:].T
+        for order, name in enumerate(places.groups):
+            blocks = np.bincount(np.concatenate([np.unique(own.inputs[name]) for own in self.places]))
+            found += [(-blocks[code], order, int(code), name) for code in np.flatnonzero(blocks > 1)]
+        self.levels = [(name, code) for _, _, code, name in sorted(found)[:_MOST_LEVELS]]
 
     def each(self) -> Iterator[int]:
         """The blocks' numbers, with a chance to cancel before each."""
@@ -311,11 +219,10 @@ class Blocks:
     def indicators(self, order: int) -> Floats:
         """For each site of a block, whether it has each of the `levels`."""
         own = self.places[order]
-        return (
-            np.zeros((own.count, 0))
-            if own.groups is None
-            else own.groups[:, self.levels[0]] == self.levels[1]
-        )
+        found = np.zeros((own.count, len(self.levels)), dtype=bool)
+        for column, (name, code) in enumerate(self.levels):
+            found[:, column] = own.inputs[name] == code
+        return found
 
     def split(self, rows: Floats) -> list[Floats]:
         """The rows of each block."""

@@ -1,105 +1,17 @@
-"""Distributions of a response given its linear predictor, eta.
-
-A binomial response is a proportion of its trials throughout. The other families ignore ``trials``.
-"""
+"""The textbook families."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from ...arrays import Bools, Floats
+from ...arrays import Floats
 from ..parameters import Parameter
-from .links import Link, Logit, NegativeBinomialLink
-
-Derivatives = tuple[Floats, Floats, Floats]
-
-
-@dataclass(frozen=True)
-class Family:
-    """A distribution with its link and its own parameters.
-
-    Attributes
-    ----------
-    links
-        The links that the likelihood is written for, the default first. Quasi fits take any link.
-    support
-        The least and the greatest response.
-    discrete
-        Whether the response is a count (of successes).
-    """
-
-    link: Link
-    dispersion: float = 1.0
-    power: float = 1.5
-
-    name: ClassVar[str]
-    links: ClassVar[tuple[str, ...]] = ("log",)
-    support: ClassVar[tuple[float, float]] = (0.0, np.inf)
-    discrete: ClassVar[bool] = False
-    has_dispersion: ClassVar[bool] = True
-
-    def given(self, values: Mapping[str, float]) -> Family:
-        """Return the family with those of the values that are its own. Quasi fits call the size ``k``."""
-        dispersion = values.get("k", values.get("dispersion", self.dispersion))
-        link = NegativeBinomialLink(dispersion) if isinstance(self.link, NegativeBinomialLink) else self.link
-        return dataclasses.replace(
-            self, link=link, dispersion=dispersion, power=values.get("power", self.power)
-        )
-
-    def parameters(self, y: Floats, eta: Floats) -> tuple[Parameter, ...]:
-        """The family's own parameters, with starts that suit a non-spatial fit ``eta`` of ``y``."""
-        return ()
-
-    def variance_function(self, eta: Floats) -> Floats:
-        """v(mu): the variance of one trial, up to a constant."""
-        raise NotImplementedError
-
-    def mean(self, eta: Floats) -> Floats:
-        return self.link.inverse(eta)
-
-    def variance(self, eta: Floats, trials: Floats) -> Floats:
-        return self.variance_function(eta)
-
-    def valid(self, eta: Floats) -> Bools:
-        """Where eta gives a mean with a positive variance."""
-        with np.errstate(all="ignore"):
-            return (
-                self.link.valid(eta)
-                & (self.link.inverse(eta) > self.support[0])
-                & (self.variance_function(eta) > 0)
-            )
-
-    def inside(self, y: Floats, trials: Floats) -> Floats:
-        """A mean strictly inside the support under which ``y`` is a typical response."""
-        return y + 0.5 if self.discrete else y
-
-    def kernel(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
-        """The part of the log density that depends on eta."""
-        raise NotImplementedError
-
-    def constant(self, y: Floats, trials: Floats) -> Floats:
-        """The rest of the log density."""
-        raise NotImplementedError
-
-    def derivatives(self, y: Floats, eta: Floats, trials: Floats) -> Derivatives:
-        """The slope of the log density in eta, its curvature W (sign reversed), and dW / d eta."""
-        raise NotImplementedError
-
-    def cdf(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
-        """P(Y <= y). For counts it runs smoothly between whole numbers, from 0 at one below the least."""
-        raise NotImplementedError
-
-    def draw(self, rng: np.random.Generator, eta: Floats, trials: Floats) -> Floats:
-        raise NotImplementedError
-
-    def _pearson_scale(self, y: Floats, eta: Floats) -> float:
-        return max(float(np.mean((y - self.link.inverse(eta)) ** 2 / self.variance_function(eta))), 1e-12)
+from .base import Derivatives, Family, Fault, whole
+from .links import Logit
 
 
 def draw_poisson(rng: np.random.Generator, rate: Floats) -> Floats:
@@ -113,7 +25,11 @@ class Gaussian(Family):
     name = "gaussian"
     links = ("identity",)
     support = (-np.inf, np.inf)
-    has_dispersion = False
+    is_conjugate = True
+
+    @property
+    def variance_powers(self) -> tuple[float, float]:
+        return 0.0, 0.0
 
     def variance_function(self, eta: Floats) -> Floats:
         return np.ones_like(eta)
@@ -122,7 +38,10 @@ class Gaussian(Family):
 class Poisson(Family):
     name = "poisson"
     discrete = True
-    has_dispersion = False
+
+    @property
+    def variance_powers(self) -> tuple[float, float]:
+        return 1.0, 0.0
 
     def variance_function(self, eta: Floats) -> Floats:
         return self.link.inverse(eta)
@@ -149,6 +68,14 @@ class NegativeBinomial(Family):
 
     name = "negative_binomial"
     discrete = True
+    defaults: ClassVar[Mapping[str, float]] = {"dispersion": 1.0}
+    dispersion_is_precision = True
+    dispersion_is_size = True
+    limiting_case = Poisson
+
+    @property
+    def variance_powers(self) -> tuple[float, float]:
+        return 1.0, 1 / self.dispersion
 
     def parameters(self, y: Floats, eta: Floats) -> tuple[Parameter, ...]:
         mu = self.link.inverse(eta)
@@ -184,7 +111,14 @@ class Binomial(Family):
     links = ("logit", "probit", "cloglog")
     support = (0.0, 1.0)
     discrete = True
-    has_dispersion = False
+    takes_trials = True
+
+    def faults(self, y: Floats, trials: Floats, name: str) -> Iterator[Fault]:
+        yield (
+            ~whole(y * trials),
+            "is not a whole number of successes",
+            "Give the trials, or use the family beta or the method quasi.",
+        )
 
     def variance_function(self, eta: Floats) -> Floats:
         return self.link.inverse(eta) * self.link.complement(eta)
@@ -226,6 +160,15 @@ class Gamma(Family):
     """Shape ``dispersion``: variance mu^2 / dispersion."""
 
     name = "gamma"
+    defaults: ClassVar[Mapping[str, float]] = {"dispersion": 1.0}
+    dispersion_is_precision = True
+
+    @property
+    def variance_powers(self) -> tuple[float, float]:
+        return 2.0, 0.0
+
+    def faults(self, y: Floats, trials: Floats, name: str) -> Iterator[Fault]:
+        yield y == 0, "is zero", "The gamma likelihood has no zeros. Use the family tweedie or hurdle_gamma."
 
     def parameters(self, y: Floats, eta: Floats) -> tuple[Parameter, ...]:
         return (Parameter("dispersion", 2 / self._pearson_scale(y, eta), 0.01, 1e6),)
@@ -260,6 +203,15 @@ class Beta(Family):
     name = "beta"
     links = ("logit",)
     support = (0.0, 1.0)
+    defaults: ClassVar[Mapping[str, float]] = {"dispersion": 1.0}
+    dispersion_is_precision = True
+
+    def faults(self, y: Floats, trials: Floats, name: str) -> Iterator[Fault]:
+        yield (
+            (y == 0) | (y == 1),
+            "is exactly 0 or 1",
+            "The beta likelihood has neither. Use the method quasi.",
+        )
 
     def _shapes(self, eta: Floats) -> tuple[Floats, Floats]:
         eta = np.clip(eta, -100, 100)

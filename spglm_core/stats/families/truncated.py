@@ -9,7 +9,8 @@ import scipy
 
 from ...arrays import Floats
 from ..parameters import Parameter
-from .standard import Derivatives, Family, NegativeBinomial, Poisson
+from .base import Derivatives, Family
+from .standard import NegativeBinomial, Poisson
 
 # Below this the count is 1 to within round-off, and the formulas would only lose digits.
 _LOWEST_ETA = -25.0
@@ -24,7 +25,7 @@ class _Truncated(Family):
 
     @property
     def _base(self) -> Family:
-        return self.untruncated(self.link, self.dispersion)
+        return self.untruncated(self.link, self.values)
 
     def _positive(self, eta: Floats) -> Floats:
         """P(Y > 0) before truncation. The log density at zero is its kernel."""
@@ -81,7 +82,6 @@ class _Truncated(Family):
 
 class TruncatedPoisson(_Truncated):
     name = "truncated_poisson"
-    has_dispersion = False
     untruncated = Poisson
 
     def _untruncated_quantile(self, level: Floats, mu: Floats) -> Floats:
@@ -91,6 +91,8 @@ class TruncatedPoisson(_Truncated):
 class TruncatedNegativeBinomial(_Truncated):
     name = "truncated_negative_binomial"
     untruncated = NegativeBinomial
+    defaults = NegativeBinomial.defaults
+    dispersion_is_size = True
 
     def _untruncated_quantile(self, level: Floats, mu: Floats) -> Floats:
         return scipy.stats.nbinom.ppf(level, self.dispersion, self.dispersion / (self.dispersion + mu))

@@ -7,13 +7,17 @@ number.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 import numpy as np
 from scipy import special
 
 from ...arrays import Floats
 from ..parameters import Parameter
+from .base import Derivatives, Family
 from .links import bounded_exp
-from .standard import Derivatives, Family, draw_poisson
+from .standard import draw_poisson
 
 _TERMS = 56
 
@@ -76,6 +80,13 @@ class Tweedie(Family):
     """Quasi fits use only the variance function, and so take any power."""
 
     name = "tweedie"
+    defaults: ClassVar[Mapping[str, float]] = {"dispersion": 1.0, "power": 1.5}
+    domains: ClassVar[Mapping[str, tuple[float, float]]] = {"power": (1.001, 1.999)}
+    has_atom = True
+
+    @property
+    def variance_powers(self) -> tuple[float, float]:
+        return self["power"], 0.0
 
     def parameters(self, y: Floats, eta: Floats) -> tuple[Parameter, ...]:
         start = self._pearson_scale(y, eta) / 2
@@ -85,31 +96,31 @@ class Tweedie(Family):
         )
 
     def variance_function(self, eta: Floats) -> Floats:
-        return self.link.inverse(eta) ** self.power
+        return self.link.inverse(eta) ** self["power"]
 
     def variance(self, eta: Floats, trials: Floats) -> Floats:
         return self.dispersion * self.variance_function(eta)
 
     def inside(self, y: Floats, trials: Floats) -> Floats:
         # The mean at which zero and not zero are about equally likely.
-        log_even = np.log(0.7 * self.dispersion * (2 - self.power)) / (2 - self.power)
+        log_even = np.log(0.7 * self.dispersion * (2 - self["power"])) / (2 - self["power"])
         return y + bounded_exp(log_even)
 
     def kernel(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
-        return tweedie_kernel(y, eta, self.dispersion, self.power)
+        return tweedie_kernel(y, eta, self.dispersion, self["power"])
 
     def constant(self, y: Floats, trials: Floats) -> Floats:
-        return tweedie_constant(y, self.dispersion, self.power)
+        return tweedie_constant(y, self.dispersion, self["power"])
 
     def derivatives(self, y: Floats, eta: Floats, trials: Floats) -> Derivatives:
-        down, up = 1 - self.power, 2 - self.power
+        down, up = 1 - self["power"], 2 - self["power"]
         gain, loss = y * bounded_exp(down * eta) / self.dispersion, bounded_exp(up * eta) / self.dispersion
         return gain - loss, up * loss - down * gain, up**2 * loss - down**2 * gain
 
     def cdf(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
-        return tweedie_cdf(y, self.link.inverse(eta), self.dispersion, self.power)
+        return tweedie_cdf(y, self.link.inverse(eta), self.dispersion, self["power"])
 
     def draw(self, rng: np.random.Generator, eta: Floats, trials: Floats) -> Floats:
-        mu, power = self.link.inverse(eta), self.power
+        mu, power = self.link.inverse(eta), self["power"]
         count = draw_poisson(rng, mu ** (2 - power) / (self.dispersion * (2 - power)))
         return rng.gamma(count * (2 - power) / (power - 1), self.dispersion * (power - 1) * mu ** (power - 1))

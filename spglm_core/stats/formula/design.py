@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Bools, Floats, Ints
+from ...catalog import TERMS
 from ...errors import FormulaError, InputError, LimitError, did_you_mean, listing
 from ...limits import DESIGN_COLUMNS
 from .expressions import Expression
@@ -126,7 +127,8 @@ class Design:
     factor_levels
         The levels of each factor by the variable's text, the reference level first.
     constants
-        The centres and scales of each ``poly``, ``trend``, ``scale`` and ``center``, by the variable's text.
+        The centres and scales of each ``poly``, ``trend``, ``scale`` and ``center``, and the sampled range
+        of each term that adds to the covariance; by the variable's text.
     """
 
     formula: Formula
@@ -158,6 +160,8 @@ class Design:
         return variable.text in self.factor_levels
 
     def _names(self, variable: Variable, reduced: bool) -> list[str]:
+        if variable.is_random:
+            return [variable.label] * TERMS[variable.kind].linear
         if self.is_factor(variable):
             parts = [
                 f"T.{level}" if reduced else level for level in self.factor_levels[variable.text][reduced:]
@@ -216,6 +220,8 @@ class Design:
         offset = np.zeros(size)
         for variable in self.formula.offsets:
             offset += columns.values(_expression(variable), strict)
+        for values in self.random_inputs(table, strict=strict).values():
+            offset[np.isnan(values)] = np.nan
         matrix = self.combine(bases, size)
         wrong = ~(np.isfinite(matrix).all(axis=1) & np.isfinite(offset))
         if wrong.any():
@@ -252,12 +258,19 @@ class Design:
             indicators[:, codes < 0] = np.nan
             return indicators
         values = _Columns(table).values(_expression(variable), strict)
+        if variable.is_random:
+            return np.clip(values, constants[0], constants[1])[None][: int(TERMS[variable.kind].linear)]
         with np.errstate(all="ignore"):
             if variable.kind == "poly" and variable.raw:
                 return np.array([values**power for power in range(1, variable.degree + 1)])
             if variable.kind == "poly":
                 return _orthogonal_polynomials(values, constants)
             return ((values - constants[0]) / constants[1] if constants else values)[None]
+
+    def random_inputs(self, table: pd.DataFrame, *, strict: bool = True) -> dict[str, Floats]:
+        """The covariate of each term that adds to the covariance, by the term's text."""
+        random = (variable for variable in self.formula.variables if variable.is_random)
+        return {variable.text: _Columns(table).values(_expression(variable), strict) for variable in random}
 
     def _codes(self, variable: Variable, columns: _Columns, strict: bool) -> Ints:
         levels = self.factor_levels[variable.text]
@@ -291,7 +304,9 @@ class Design:
         )
         for variable in design.formula.variables:
             polynomial = 0 if variable.raw else 2 * variable.degree + 1
-            needed = {"trend": 3, "scale": 2, "center": 2, "poly": polynomial}.get(variable.kind, 0)
+            needed = {"trend": 3, "scale": 2, "center": 2, "poly": polynomial}.get(
+                variable.kind, 2 * variable.is_random
+            )
             if len(design.constants.get(variable.text, ())) != needed or (
                 (variable.kind == "C" or design.is_factor(variable))
                 and len(design.factor_levels[variable.text]) < 2
@@ -320,6 +335,8 @@ def _learn_constants(variable: Variable, columns: _Columns, xy: Floats | None) -
         raise InputError(
             f"{variable.text} needs more than {variable.degree} distinct values among the sites."
         )
+    if variable.is_random:
+        return float(values[0]), float(values[-1])
     if variable.kind == "scale":
         return float(values.mean()), float(values.std(ddof=1))
     constants = [math.sqrt(len(values))]

@@ -16,6 +16,7 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...catalog import TERMS
 from ...errors import FormulaError, LimitError, did_you_mean
 from ...limits import FORMULA_NESTING
 from .names import BARE_NAME, RESERVED, quote_name
@@ -33,7 +34,7 @@ FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "cos": np.cos,
 }
 TERM_FUNCTIONS = ("C", "poly", "trend", "scale", "center", "offset")
-"""These make a whole term, and cannot stand inside arithmetic."""
+"""These, and those of `catalog.TERMS`, make a whole term and cannot stand inside arithmetic."""
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -264,12 +265,12 @@ def _check(node: ast.expr, columns: dict[str, bool]) -> None:
 
 
 def _check_call(node: ast.Call, name: str) -> None:
-    if name in TERM_FUNCTIONS:
+    if name in (*TERM_FUNCTIONS, *TERMS):
         raise FormulaError(
             f"{name}() makes a term of its own, and cannot be used inside another or as the response."
         )
     if name not in FUNCTIONS:
-        known = [*FUNCTIONS, *TERM_FUNCTIONS]
+        known = [*FUNCTIONS, *TERM_FUNCTIONS, *TERMS]
         hint = f" {_HINTS[name]}" if name in _HINTS else did_you_mean(name, known)
         raise FormulaError(
             f"There is no function '{name}' in formulas.{hint} The functions are: {', '.join(known)}. "

@@ -294,6 +294,9 @@ def parse_formula(text: str) -> Formula:
     offsets = [term for term in found if any(variable.kind == "offset" for variable in term.variables)]
     if any(len(term.variables) > 1 for term in offsets):
         raise FormulaError("An offset cannot be part of an interaction. Add it with +.")
+    for term in (term for term in found if len(term.variables) > 1):
+        if random := [variable.text for variable in term.variables if variable.is_random]:
+            raise FormulaError(f"{random[0]} cannot be part of an interaction. Add it with +.")
     terms = sorted(
         (term for term in found if term.variables and term not in offsets), key=lambda t: len(t.variables)
     )

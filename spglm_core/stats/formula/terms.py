@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 from dataclasses import dataclass, field
 
+from ...catalog import TERMS
 from ...errors import FormulaError
 from .expressions import TERM_FUNCTIONS, Expression, checked, spell, text_of
 
@@ -34,6 +35,11 @@ class Variable:
     @property
     def columns(self) -> tuple[str, ...]:
         return self.expression.columns if self.expression else ()
+
+    @property
+    def is_random(self) -> bool:
+        """Whether it adds a term to the covariance."""
+        return self.kind in TERMS
 
     @property
     def label(self) -> str:
@@ -73,7 +79,9 @@ class Term:
 def variable_of(node: ast.expr) -> Variable:
     """Check a column or a function call, and return it as a variable."""
     if not (
-        isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in TERM_FUNCTIONS
+        isinstance(node, ast.Call)
+        and isinstance(node.func, ast.Name)
+        and node.func.id in (*TERM_FUNCTIONS, *TERMS)
     ):
         plain = checked(node)
         return Variable(plain.label, "plain", plain)

@@ -1,0 +1,151 @@
+"""The terms of a submodel's covariance, and the inputs that they read from a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..catalog import TERMS
+from ..distance.metric import Metric
+from ..errors import InputError
+from ..options.model import ModelOptions
+from ..stats.covariance.axes import Autoregression
+from ..stats.covariance.places import Places
+from ..stats.covariance.separations import ROW, TIME, Inputs
+from ..stats.covariance.structure import Covariance
+from ..stats.covariance.terms import Intercept, Nugget, Sar
+from ..stats.families.base import Family
+from ..stats.formula.design import Design
+from ..stats.formula.levels import level_codes, level_label, sorted_levels
+from ..survey.reading import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class InputReader:
+    """Reads a covariance's inputs from any table. ``levels`` are those of each random intercept's columns."""
+
+    design: Design
+    time: str | None
+    levels: dict[tuple[str, ...], tuple[str, ...]]
+
+    @staticmethod
+    def of(design: Design, options: ModelOptions, sites: pd.DataFrame) -> InputReader:
+        levels = {group: sorted_levels(_group_labels(sites, group)) for group in design.formula.groups}
+        return InputReader(design, options.time, levels)
+
+    def __call__(self, table: pd.DataFrame, *, strict: bool = True) -> Inputs:
+        found = {} if self.time is None else {TIME: _times(table, self.time)}
+        for group, known in self.levels.items():
+            codes = np.full(len(table), -1)
+            if all(name in table for name in group):
+                codes[:] = np.maximum(level_codes(_group_labels(table, group), known), -1)
+            found[Intercept(":".join(group)).input] = codes
+        return {**found, **self.design.random_inputs(table, strict=strict)}
+
+
+def covariance_of(
+    survey: Survey,
+    reader: InputReader,
+    options: ModelOptions,
+    metric: Metric | None,
+    family: Family,
+    trials: Floats,
+) -> tuple[Covariance, Places]:
+    """The covariance that the options and the formula ask for, and the sites as it reads them."""
+    model, formula, quasi = options.covariance, reader.design.formula, options.estimator.on_response_scale
+    weights, inputs = _weights(survey, options, metric), dict(reader(survey.sites.table))
+    spatial, directional = model not in ("none", "ar1", "sar"), options.anisotropy or "ratio" in options.fix
+    if model == "ar1" and options.time is None:
+        raise InputError("The covariance ar1 needs the column of times: give time.")
+    if options.time is not None and model in ("none", "sar"):
+        raise InputError(f"time has no effect with the covariance {model}. Use ar1, or a spatial covariance.")
+    if directional and not (spatial and metric is not None and metric.name == "euclidean"):
+        raise InputError(
+            "Anisotropy needs a spatial covariance and straight-line distance: set distance 'euclidean'."
+        )
+    if quasi and formula.groups:
+        raise InputError(
+            "The quasi methods have no random intercepts. Use reml, ml or pql, or make the group a factor."
+        )
+    terms = Covariance.named(
+        model, False, directional, () if options.time is None else (Autoregression(),)
+    ).terms
+    if weights is not None:
+        terms, inputs[ROW] = (Sar(weights=weights, unit=quasi),), np.arange(len(trials))
+    terms += tuple(Intercept(":".join(group)) for group in formula.groups)
+    for variable in (variable for variable in formula.variables if variable.is_random):
+        if quasi:
+            raise InputError(f"The quasi methods cannot fit {variable.text}. Use reml, ml or pql, or poly().")
+        terms = TERMS[variable.kind].load().added(terms, variable.text, inputs[variable.text])
+    covariance = Covariance((*terms, *[Nugget()] * _has_nugget(options, family, trials, spatial)))
+    _check_replication(options, covariance, inputs)
+    measured = None if model in ("ar1", "sar") else metric
+    return covariance, Places(len(trials), measured, inputs, directional, bool(options.approximate))
+
+
+def _has_nugget(options: ModelOptions, family: Family, trials: Floats, spatial: bool) -> bool:
+    method = options.estimator
+    if "nugget" in options.fix:
+        if options.nugget is False and options.fix["nugget"]:
+            raise InputError("The nugget is both switched off and fixed. Give one of the two.")
+        return True
+    if options.covariance == "none" and (method.on_response_scale or family.is_conjugate):
+        return True  # it is the residual variance
+    if options.nugget is not None:
+        return options.nugget
+    if method.on_response_scale:
+        return spatial and options.dependence != "moments"
+    # A dispersion, or a single trial, leaves nothing by which to tell a nugget.
+    dispersed = bool(family.defaults) or (method.scales_variance and family.has_fixed_variance)
+    return spatial and not (dispersed or (family.takes_trials and trials.max() == 1))
+
+
+def _check_replication(options: ModelOptions, covariance: Covariance, inputs: Inputs) -> None:
+    """Refuse a time or a group that is the same at all sites, whose parameter would keep its start."""
+    columns = [] if options.time is None else [(options.time, "rho", inputs[TIME])]
+    columns += [(term.label, term.variance, inputs[term.input]) for term in covariance.intercepts]
+    for column, parameter, values in columns:
+        if not np.ptp(values) and parameter not in options.fix:
+            raise InputError(
+                f"'{column}' is the same at all sites, so {parameter} cannot be estimated. Leave it out of "
+                "the model."
+            )
+
+
+def _times(table: pd.DataFrame, column: str) -> Floats:
+    times = pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float)
+    if np.isnan(times).any():
+        raise InputError(f"The times in '{column}' must be numbers, such as years or days.")
+    return times
+
+
+def _group_labels(table: pd.DataFrame, group: tuple[str, ...]) -> Floats:
+    return np.array(
+        ["\x1f".join(map(level_label, row)) for row in zip(*(table[name] for name in group))], dtype=object
+    )
+
+
+def _weights(survey: Survey, options: ModelOptions, metric: Metric | None) -> Floats | None:
+    """The user's SAR weights as they are, or inverse square distances with each row scaled to sum to 1."""
+    given = survey.weights is not None, options.neighbour_distance is not None
+    if options.covariance != "sar":
+        if options.weights is not None or given[1]:
+            raise InputError("weights and neighbour_distance belong to the covariance sar.")
+        return None
+    if sum(given) != 1:
+        raise InputError("The covariance sar needs either weights or neighbour_distance.")
+    if survey.weights is not None or metric is None:
+        return survey.weights
+    distance = metric.among_sites()
+    if np.count_nonzero(distance == 0) > len(distance):
+        raise InputError(
+            "Some sites share a position, so their inverse square distance is infinite. Give weights."
+        )
+    with np.errstate(divide="ignore"):
+        weights = np.where((distance > 0) & (distance <= options.neighbour_distance), distance**-2.0, 0.0)
+    if not weights.any():
+        raise InputError(f"No two sites are within a neighbour_distance of {options.neighbour_distance:g}.")
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
