@@ -5,6 +5,8 @@ import re
 
 import pytest
 
+pytest_plugins = ["fixtures.files", "fixtures.pond", "fixtures.square"]
+
 
 def _required(report):
     pattern = os.environ.get("SPGLM_REQUIRE")

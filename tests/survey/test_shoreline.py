@@ -1,6 +1,7 @@
 """The ways to give the water, sites that miss it, and very detailed shorelines."""
 
 import geopandas
+import lakes
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +10,6 @@ from shapely import affinity
 from shapely.geometry import LineString, MultiPoint, Point, Polygon, box
 from shapely.ops import unary_union
 from support import shared
-from water import lakes
 
 import spglm_core as sg
 from spglm_core.distance.outline import Outline

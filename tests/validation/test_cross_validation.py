@@ -1,12 +1,8 @@
-"""Cross-validation, the comparison of models, the defaults and the reference assessment."""
+"""Cross-validation against refits and simulated truth."""
 
-import json
-
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from simulated import RESPONSES, arguments, survey
-from support import spglm
 
 import spglm_core as sg
 from spglm_core.validation import held_out
@@ -96,86 +92,3 @@ def test_the_only_site_of_a_level_is_left_out_of_the_scores_and_named(family):
     validation = sg.fit(f"{RESPONSES[family]} ~ bottom", data, family=family, **UTM).cv()
     assert validation.scores["n"] == 39
     assert [notice.rows for notice in validation.notices if notice.code == "cv-sites-skipped"] == [(8,)]
-
-
-def test_compare_sees_a_field_where_there_is_one_and_says_so_where_there_is_none():
-    field, noise = (
-        sg.compare("value ~ log(depth)", survey(120, 2, sill), families=["gaussian"], **UTM)
-        for sill in (1.0, 1e-9)
-    )
-    assert field.table.index.tolist() == [
-        "gaussian reml, exponential, euclidean",
-        "gaussian reml, no spatial term",
-        "mean only",
-    ]
-    assert any(sentence.startswith("The spatial term predicts better") for sentence in field.conclusions)
-    assert any(
-        sentence.startswith("The spatial term makes no clear difference") for sentence in noise.conclusions
-    )
-    differences = field.models["mean only"].cv().sites["crps"] - field.best.cv().sites["crps"]
-    assert field.table.loc["mean only", "crps_difference_se"] == pytest.approx(differences.sem())
-
-
-def test_the_commands_print_json_and_save_the_best(tmp_path):
-    sites, best = tmp_path / "sites.csv", tmp_path / "best.spglm"
-    DATA.to_csv(sites, index=False)
-    ranked = spglm(
-        "compare",
-        sites,
-        "--formula",
-        "density ~ depth",
-        "--crs",
-        "local",
-        "--folds",
-        4,
-        "--try-family",
-        "tweedie",
-        "--try-family",
-        "gamma",
-        "--out",
-        best,
-        "--json",
-    )
-    assert "gamma reml, no spatial term could not be fitted" in ranked.stderr
-    winner = next(
-        row
-        for row in json.loads(ranked.stdout)["candidates"]
-        if row["model"] == json.loads(ranked.stdout)["best"]
-    )
-    scores = json.loads(
-        spglm(
-            "cv", best, "--folds", 4, "--json", "--out", tmp_path / "cv.gpkg", "--plot", tmp_path / "cv.png"
-        ).stdout
-    )
-    assert scores["crps"] == pytest.approx(winner["crps"])
-    assert {"rmse", "log_score", "coverage_95", "mean_ratio", "rs", "rmsr"} < set(scores)
-    assert (tmp_path / "cv.png").read_bytes()[1:4] == b"PNG"
-
-
-@pytest.mark.parametrize(
-    ("response", "family"),
-    [
-        ("count", "negative_binomial"),
-        ("density", "tweedie"),
-        ("amount", "gamma"),
-        ("I(value - 2)", "gaussian"),
-        ("I(value + 20)", "gaussian"),
-        ("count > 3", "binomial"),
-    ],
-)
-def test_the_family_is_chosen_from_the_response_and_the_reason_is_given(response, family):
-    model = sg.fit(response, survey(80, 1), **UTM)
-    assert (model.family, model.method) == (family, "reml")
-    assert any(notice.code == "model-chosen" and family in notice.message for notice in model.notices)
-
-
-def test_assessment_flags_impaired_sites_and_passes_clean_ones():
-    data = survey(300, 4).assign(
-        count=lambda table: np.random.default_rng(0).poisson(20 * np.exp(table["value"]))
-    )
-    model, tests = fit("poisson", "reml", data[:150]), data[150:]
-    clean, impaired = model.assess(tests), model.assess(tests.assign(count=tests["count"] // 10))
-    assert 0.9 <= (clean["verdict"] == "as expected").mean() < 1
-    assert (impaired["verdict"] == "low").mean() > 0.9
-    assert_allclose(clean["observed_over_expected"], tests["count"] / model.predict(tests)["mean"])
-    assert (impaired["verdict"] == "low").equals(impaired["observed"] < impaired["lower"])

@@ -1,11 +1,11 @@
 """Models and maps with water distance, from the fit to the GeoTIFF. All responses are simulated."""
 
+import lakes
 import numpy as np
 import pytest
 import rasterio
 from scipy.spatial.distance import cdist
 from shapely.geometry import MultiPolygon, Point, box
-from water import lakes
 
 import spglm_core as sg
 from spglm_core.distance.lake import Lake

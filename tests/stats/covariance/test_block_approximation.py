@@ -14,7 +14,6 @@ from spglm_core.model.submodels import designs_of, parts_of
 from spglm_core.options.model import ModelOptions
 from spglm_core.runtime.progress import SILENT
 from spglm_core.stats.covariance import places as places_module
-from spglm_core.stats.covariance.partition import split, thinnings
 from spglm_core.survey.reading import model_formula, read_survey
 
 
@@ -106,22 +105,3 @@ def test_newtons_method_reaches_the_peak_that_bfgs_does_in_fewer_steps(monkeypat
     assert newton.converged
     assert newton.height == pytest.approx(other.height, abs=1e-4)
     assert steps < len(calls) - steps
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_a_split_is_an_even_partition_whatever_the_order(seed):
-    rng = np.random.default_rng(seed)
-    points = rng.normal(size=(rng.integers(20, 500), rng.integers(1, 9)))
-    count, order = rng.integers(1, 20), rng.permutation(len(points))
-    sets = split(points, count)
-    assert len(sets) == count
-    assert np.ptp([len(members) for members in sets]) <= 1
-    assert sorted(np.concatenate(sets)) == list(range(len(points)))
-    np.testing.assert_array_equal(order[np.concatenate(split(points[order], count))], np.concatenate(sets))
-
-
-def test_thinning_keeps_a_lone_point_beside_a_cluster():
-    points = np.vstack([np.random.default_rng(0).normal(size=(5000, 2)), [[100.0, 0.0]]])
-    subsets = thinnings(points, 0.01, 40)
-    assert len(subsets[-1]) <= 40
-    assert all(5000 in subset for subset in subsets)

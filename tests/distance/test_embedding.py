@@ -2,12 +2,12 @@
 
 import json
 
+import lakes
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from shapely import affinity
 from shapely.geometry import MultiPolygon, Point
-from water import lakes
 
 from spglm_core.distance import checks
 from spglm_core.distance.lake import Lake

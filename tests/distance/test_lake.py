@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import geopandas
+import lakes
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,6 @@ from scipy.spatial.distance import cdist
 from shapely import affinity
 from shapely.geometry import LineString, MultiPolygon, Point, Polygon, box
 from support import shared
-from water import lakes
 
 import spglm_core as sg
 from spglm_core.distance import sight

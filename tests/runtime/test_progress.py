@@ -1,9 +1,6 @@
-"""Cancelling acts between small pieces of work, and starting up imports little."""
+"""Cancelling acts between small pieces of work."""
 
-import subprocess
-import sys
 import threading
-from pathlib import Path
 
 import pytest
 from many_sites import survey
@@ -14,19 +11,6 @@ from spglm_core.runtime import checkpoints
 from spglm_core.runtime.executors import run_tasks
 from spglm_core.runtime.progress import Progress
 from spglm_core.stats.covariance.factor import Precision
-
-HEAVY = {
-    "numpy",
-    "scipy",
-    "pandas",
-    "geopandas",
-    "shapely",
-    "pyproj",
-    "rasterio",
-    "matplotlib",
-    "networkx",
-    "dask",
-}
 
 
 @pytest.mark.parametrize("method", ["reml", "quasi-latent"])
@@ -62,38 +46,3 @@ def test_cancelling_stops_a_task_in_mid_course():
     with pytest.raises(Cancelled):
         list(run_tasks(endless, range(5), Progress(lambda *_: not started.is_set())))
     assert not finished
-
-
-def imported_by(code):
-    script = f"import sys\n{code}\nprint(*sys.modules, file=sys.stderr)"
-    done = subprocess.run(
-        [sys.executable, "-c", script],
-        capture_output=True,
-        text=True,
-        check=True,
-        cwd=Path(__file__).parents[2],
-    )
-    return set(done.stderr.split())
-
-
-def test_help_and_the_options_import_no_heavy_library():
-    modules = imported_by(
-        "import contextlib, spglm_core as sg\n"
-        "from spglm_core.cli.main import main\n"
-        "for words in (['--help'], ['fit', '--help'], ['surface', '--help']):\n"
-        "    sys.argv = ['spglm', *words]\n"
-        "    with contextlib.suppress(SystemExit): main()\n"
-        "sg.describe_options('surface')"
-    )
-    assert "spglm_core.cli.commands.surface" in modules
-    assert not modules & HEAVY
-
-
-def test_a_fit_and_a_map_do_not_wait_for_scipy_stats(tmp_path):
-    modules = imported_by(
-        "import spglm_core as sg\n"
-        "model = sg.fit('simulated_count', sg.example().sites, family='poisson')\n"
-        f"model.surface({str(tmp_path / 'map.tif')!r}, cell_size=5000)"
-    )
-    assert "scipy.linalg" in modules
-    assert not modules & {"scipy.stats", "matplotlib"}

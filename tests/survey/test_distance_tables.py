@@ -1,6 +1,7 @@
 """``spglm distance``, and the tables, routes and rasters behind it."""
 
 import geopandas
+import lakes
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +9,6 @@ import rasterio
 from shapely import affinity
 from shapely.geometry import MultiPolygon, box
 from support import spglm
-from water import lakes
 
 import spglm_core as sg
 
