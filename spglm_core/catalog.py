@@ -27,9 +27,13 @@ class Entry:
 
 @dataclass(frozen=True)
 class FamilyEntry(Entry):
-    """A family, and the entry of `COMPOSITIONS` that makes a model of it."""
+    """A family, and the entry of `COMPOSITIONS` that makes a model of it.
+
+    It ``has_quasi_form`` if a link and a variance function describe it, which is all that some methods use.
+    """
 
     composition: str = "single"
+    has_quasi_form: bool = True
 
     @property
     def has_parts(self) -> bool:
@@ -89,7 +93,7 @@ COMPOSITIONS = {
     "hurdle": Entry("model.composition:HurdleComposition", "Presence times a positive amount"),
 }
 
-# A hurdle entry names the family of the positive part; the presence part is binomial.
+# An entry of the composition hurdle names the family of the positive part; the presence part is binomial.
 FAMILIES = {
     "gaussian": FamilyEntry("stats.families.standard:Gaussian", "Measurements with symmetric errors"),
     "poisson": FamilyEntry("stats.families.standard:Poisson", "Counts"),
@@ -98,6 +102,30 @@ FAMILIES = {
     "gamma": FamilyEntry("stats.families.standard:Gamma", "Positive, skewed measurements"),
     "beta": FamilyEntry("stats.families.standard:Beta", "Shares strictly between 0 and 1"),
     "tweedie": FamilyEntry("stats.families.tweedie:Tweedie", "Densities with exact zeros"),
+    "lognormal": FamilyEntry(
+        "stats.families.transformed:Lognormal", "Concentrations: Gaussian logarithms", has_quasi_form=False
+    ),
+    "student": FamilyEntry(
+        "stats.families.student:Student", "Measurements with a few wild values", has_quasi_form=False
+    ),
+    "bounded": FamilyEntry(
+        "stats.families.transformed:Bounded",
+        "Shares, percentages and indices, ends included",
+        has_quasi_form=False,
+    ),
+    "normal_score": FamilyEntry(
+        "stats.families.transformed:NormalScore", "Any shape: Gaussian ranks", has_quasi_form=False
+    ),
+    "cube_root": FamilyEntry(
+        "stats.families.transformed:CubeRoot",
+        "Amounts or counts, with or without zeros",
+        has_quasi_form=False,
+    ),
+    "hurdle_shared": FamilyEntry(
+        "stats.families.shared_hurdle:SharedHurdle",
+        "Presence and density that share one field",
+        has_quasi_form=False,
+    ),
     "hurdle_poisson": FamilyEntry(
         "stats.families.truncated:TruncatedPoisson", "Presence times a positive count", "hurdle"
     ),
@@ -144,7 +172,10 @@ COVARIANCES = {
 }
 
 # The functions of a formula that add to the covariance.
-TERMS: dict[str, TermEntry] = {}
+TERMS = {
+    "s": TermEntry("stats.covariance.smooth:Smooth", "A curve whose smoothness is estimated", linear=True),
+    "axis": TermEntry("stats.covariance.covariate_axis:ScaledAxis", "A further axis of the correlation"),
+}
 
 _VARIOGRAM_OPTIONS = ("dependence", "variogram_estimator", "bin_edges")
 METHODS = {

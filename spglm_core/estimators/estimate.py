@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..arrays import Bools, Floats
-from ..errors import FitError, listing
+from ..errors import FitError, InputError, listing
 from ..notices import Notice
 from ..numerals import number
 from ..runtime.progress import SILENT, Progress
@@ -16,9 +16,18 @@ from ..stats.problem import Fit, Problem
 from .sandwich import allowing_for_blocks
 from .scoring import glm
 
+# Bounds at which a model only becomes a simpler one.
+_PLAIN_LIMITS = {"upper": ("df",)}
+
 
 def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
     """Fit a problem by the method that its options name."""
+    problem, log_jacobian = problem.transformed()
+    if problem.is_censored and not problem.options.estimator.has_likelihood:
+        raise InputError(
+            f"The method {problem.options.method} cannot fit values that are only limits, as non-detects "
+            f"are, and as the exact ends of the {problem.options.family} family are. Use reml or ml."
+        )
     fixed = np.array([problem.known.get(name, 0.0) for name in problem.names])
     free = np.array([name not in problem.known for name in problem.names], dtype=bool)
     basis, kept, log_volume = _orthogonal_basis(problem.design, free)
@@ -49,9 +58,10 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
     fit = problem.options.estimator.load()(replace(reduced, nudge=nudge, basis=basis), progress)
     if not fit.on_response_scale:
         fit = allowing_for_blocks(reduced, fit, reduced.design)
-    if fit.log_likelihood is not None and problem.options.estimator.restricted:
+    if fit.log_likelihood is not None:
         # The restricted likelihood depends on the scale of the design, and is reported for the user's.
-        fit = replace(fit, log_likelihood=fit.log_likelihood - log_volume)
+        shift = log_jacobian - log_volume * problem.options.estimator.restricted
+        fit = replace(fit, log_likelihood=fit.log_likelihood + shift)
     notices += [*fit.notices, *_trouble(fit)]
     parameters = problem.covariance.tidy(fit.parameters, fit.estimated)
     return replace(fit, parameters=parameters, notices=tuple(notices), basis=basis, fixed=fixed, nudge=nudge)
@@ -146,6 +156,9 @@ def _trouble(fit: Fit) -> list[Notice]:
                 "The correlation does not die out within the sampled area: a trend may be missing from the "
                 "formula, and the range and the intercept are poorly known."
             )
+        elif name in _PLAIN_LIMITS.get(side, ()) or (side == "upper" and name.startswith("scale_")):
+            notices.append(Notice("on-bound", where + "A simpler model describes the data as well."))
+            continue
         elif side == "lower" and name.startswith(("nugget", "variance_", "partial_sill")):
             where += (
                 "The variogram shows no variation of this kind, but cannot see below the closest sites. If "

@@ -18,7 +18,7 @@ from ..arrays import Floats
 from ..errors import FitError
 from ..runtime.checkpoints import checkpoint
 from ..stats.covariance.block_approximation import BlockedCovariance
-from ..stats.families.base import Family
+from ..stats.families.base import Derivatives, Family, robust_sd
 from ..stats.parameters import Parameter, Values
 from ..stats.problem import Problem
 from .gaussian import Evaluation, Projection
@@ -52,6 +52,9 @@ class LaplaceLikelihood:
     def __init__(self, problem: Problem, restricted: bool, estimates: Floats) -> None:
         self.problem, self.restricted = problem, restricted
         self._plain = estimates
+        # A field under an identity link is in the response's own unit.
+        self._unit = robust_sd(problem.y) if problem.family.support[0] < 0 else 1.0
+        self._least = _LEAST_CURVATURE / self._unit**2
         self._eta = problem.offset + problem.design @ estimates
 
     def __call__(self, values: Values, free: tuple[Parameter, ...] = ()) -> Evaluation:
@@ -60,8 +63,8 @@ class LaplaceLikelihood:
         given = np.array([values[key] for key in keys]) if keys and keys[0] in values else None
         covariance = problem.covariance_at(values)
         mode = self._mode(family, covariance, given)
-        slope, curvature, change = family.derivatives(problem.nudged, mode.eta, problem.trials)
-        curvature = np.where(np.abs(curvature) < _LEAST_CURVATURE, _LEAST_CURVATURE, curvature)
+        slope, curvature, change = self._derivatives(family, mode.eta)
+        curvature = np.where(np.abs(curvature) < self._least, self._least, curvature)
         projection = Projection(covariance, 1 / curvature, problem.design)
         determinant = projection.log_determinant(self.restricted) + np.log(np.abs(curvature)).sum()
         value = float(mode.height + family.constant(problem.y, problem.trials).sum() - determinant / 2)
@@ -101,6 +104,13 @@ class LaplaceLikelihood:
             information,
         )
 
+    def _derivatives(self, family: Family, eta: Floats) -> Derivatives:
+        """The family's, with the curvature that the determinant takes."""
+        found = family.derivatives(self.problem.nudged, eta, self.problem.trials)
+        if (expected := family.expected_curvature()) is None:
+            return found
+        return found[0], np.full(len(eta), expected), np.zeros(len(eta))
+
     def _family_slopes(self, values: Values, name: str, eta: Floats) -> Floats:
         """How each site's log density, its slope and its curvature change with a family parameter."""
         problem, step, ends = self.problem, 1e-5 * values[name], []
@@ -109,7 +119,7 @@ class LaplaceLikelihood:
             density = family.kernel(problem.nudged, eta, problem.trials) + family.constant(
                 problem.y, problem.trials
             )
-            ends.append(np.array([density, *family.derivatives(problem.nudged, eta, problem.trials)[:2]]))
+            ends.append(np.array([density, *self._derivatives(family, eta)[:2]]))
         return (ends[0] - ends[1]) / (2 * step)
 
     def _mode(self, family: Family, covariance: Floats | BlockedCovariance, given: Floats | None) -> _Point:
@@ -129,14 +139,14 @@ class LaplaceLikelihood:
             fresh = projection is None
             checkpoint()
             if projection is None:
-                noise = 1 / np.maximum(np.abs(curvature), _LEAST_CURVATURE)
+                noise = 1 / np.maximum(np.abs(curvature), self._least)
                 projection = Projection(covariance, noise, design)
             response = eta - problem.offset + slope * noise
             if given is None:
                 trial = point(*projection.split(response))
             else:
                 trial = point(given, projection.precision.solve(response - design @ given))
-            size = float(np.abs(trial.eta - eta).max())
+            size = float(np.abs(trial.eta - eta).max()) / self._unit
             # Round-off in the height grows with the counts, and must not be taken for a bad step.
             floor = current.height - 1e-11 * (1 + abs(current.height))
             if size < _MODE_TOLERANCE or (fresh and turn and last <= size < 1e-5):

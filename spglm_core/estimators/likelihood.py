@@ -9,8 +9,10 @@ import numpy as np
 from ..errors import FitError
 from ..runtime.progress import Progress
 from ..stats.covariance.partition import split
+from ..stats.families.base import robust_sd
 from ..stats.parameters import Parameter, ParameterSpace, Values
 from ..stats.problem import Fit, Problem
+from .censored import CensoredLikelihood
 from .gaussian import Evaluation, GaussianLikelihood
 from .laplace import LaplaceLikelihood, coefficient_key
 from .scoring import Scored, glm
@@ -38,7 +40,7 @@ def parameter_space(problem: Problem, plain: Scored) -> ParameterSpace:
     )
     if family.support[0] < 0:
         # The field is in the response's own units, and starts with half of its variance.
-        variance = float(np.mean((problem.y - mu) ** 2)) / 2
+        variance = robust_sd(problem.y - mu) ** 2 / 2
         return ParameterSpace.of(
             (*covariance.parameters(problem.places, variance, 1e5 * variance), *own), problem.held
         )
@@ -53,7 +55,7 @@ def parameter_space(problem: Problem, plain: Scored) -> ParameterSpace:
 
 def likelihood_of(problem: Problem, restricted: bool, plain: Scored) -> Likelihood:
     if problem.family.is_conjugate:
-        return GaussianLikelihood(problem, restricted)
+        return (CensoredLikelihood if problem.is_censored else GaussianLikelihood)(problem, restricted)
     return LaplaceLikelihood(problem, restricted, plain.estimates)
 
 
@@ -99,7 +101,7 @@ def _maximise(problem: Problem, restricted: bool, progress: Progress) -> Fit:
     starts = _start_from_sample(problem, plain, space, progress.part(0, 0.1)) or find_starts(
         likelihood_of(problem, True, plain), space, problem, progress.part(0.1, 0.3)
     )
-    if gaussian and space.names == problem.covariance.variances == ("nugget",):
+    if gaussian and not problem.is_censored and space.names == problem.covariance.variances == ("nugget",):
         starts = [
             {
                 "nugget": float(plain.residuals @ plain.residuals)

@@ -21,8 +21,7 @@ from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, InlandOptions, OutputOptions, PredictOptions, ThresholdOptions
 from ..options.reading import ReadOptions
 from ..options.spec import refuse_unknown
-from ..prediction.distributions.latent import Latent
-from ..prediction.distributions.predictive import Normal, Predictive, joined
+from ..prediction.distributions.predictive import Predictive, joined
 from ..prediction.predictors import QuasiPredictor
 from ..runtime.progress import Progress, ProgressLike
 from ..stats.covariance.partition import split
@@ -171,10 +170,8 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
     columns = dict(zip(outcomes.names, outcomes.values(model, new.located, predictive)))
     columns.update(median=predictive.quantile(0.5), observation_se=np.sqrt(predictive.variance))
     share.update(1)
-    if isinstance(predictive, Latent):
-        columns.update(link=predictive.link, link_se=predictive.link_se)
-    elif isinstance(predictive, Normal) and not model.fits[0].on_response_scale:
-        columns.update(link=predictive.mean, link_se=columns["observation_se"])
+    if predictive.on_link_scale and not model.fits[0].on_response_scale:
+        columns.update(zip(("link", "link_se"), predictive.on_link_scale))
     elif how.predictor == "dolan":
         support = model.parts[0].problem.family.support
         new.located.tally["clipped", ""] = int(np.sum(columns["mean"] != np.clip(columns["mean"], *support)))

@@ -68,7 +68,7 @@ def transform_notices(formula: Formula, options: ModelOptions) -> tuple[Notice, 
         return ()
     message = (
         f"Predictions and maps are of {formula.response_text}, and are not transformed back. "
-        "For a map of the values themselves, fit them with the family gamma or tweedie."
+        "For a map of the values themselves, fit the column itself with the family lognormal."
     )
     return (Notice("response-transformed", message),)
 
@@ -78,6 +78,9 @@ def check_support(y: Floats, trials: Floats, table: pd.DataFrame, name: str, opt
     kind, called = options.distribution.load(), str(options.family)
     family = kind(LINKS[kind.links[0]].load()())
     faults = list(family.faults_of_range(y, called))
+    if ends := options.ends or kind.usual_bounds:
+        advice = "Correct the values, or give their range as bounds, as in 0,100."
+        faults.append(((y < ends[0]) | (y > ends[1]), f"is not between {ends[0]:g} and {ends[1]:g}", advice))
     if not options.estimator.on_response_scale:
         described = np.isin(np.arange(len(y)), composition_of(options).split(y)[-1][0])
         faults += [(wrong & described, *words) for wrong, *words in family.faults(y, trials, called)]

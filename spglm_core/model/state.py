@@ -83,7 +83,8 @@ class FittedModel:
     @property
     def has_positive_mean(self) -> bool:
         """Whether a ratio of means says anything."""
-        return self.parts[-1].problem.family.support[0] >= 0
+        problem = self.parts[-1].problem
+        return (problem.transform.warp if problem.transform else problem.family).support[0] >= 0
 
     def single(self) -> tuple[Submodel, Fit]:
         """The only part and its fit, for jobs that have no meaning for a hurdle model as a whole."""

@@ -79,6 +79,10 @@ def parts_of(
     for name, design, own in zip(composition.names, designs, composition.options(options)):
         family, reader = _family(own), InputReader.of(design, own, table)
         matrix, offset = design.matrix(table, survey.sites.xy)
+        if offset.any() and family.takes_bounds and (own.ends or family.usual_bounds or y.min() < 0):
+            raise InputError(
+                "An offset scales an amount by its effort, and this response is no amount. Leave it out."
+            )
         covariance, places = covariance_of(survey, reader, own, metric, family, trials)
         problem = Problem(y, matrix, design.names, offset, trials, places, family, covariance, own)
         held, known = _fixed(problem)
@@ -114,7 +118,14 @@ def _family(options: ModelOptions) -> Family:
             f"The {options.family} likelihood takes the {' or '.join(kind.links)} link. For {link}, use the "
             "method quasi."
         )
-    return kind(LINKS[link].load()())
+    if method.scales_variance and not options.distribution.has_quasi_form:
+        raise InputError(
+            f"The method {options.method} cannot fit the {options.family} family. Use reml or ml."
+        )
+    if options.bounds is not None and not kind.takes_bounds:
+        raise InputError(f"bounds belongs to the families bounded and normal_score, not to {options.family}.")
+    family = kind(LINKS[link].load()())
+    return family if options.ends is None else replace(family, bounds=options.ends)
 
 
 def domains_of(problem: Problem) -> dict[str, tuple[float, float]]:

@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from ..catalog import COVARIANCES, FAMILIES, LINKS, METHODS, FamilyEntry, Method
 from ..errors import InputError, did_you_mean
 from .spec import Options, option
+
+
+def _ends(bounds: Any) -> tuple[float, float]:
+    try:
+        lower, upper = map(float, re.split("[,;]", bounds) if isinstance(bounds, str) else bounds)
+    except (TypeError, ValueError):
+        lower = upper = 0.0
+    if not -1e300 < lower < upper < 1e300:
+        raise InputError(f"bounds must be two rising numbers, as in 0,100; not {bounds!r}.")
+    return lower, upper
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,7 @@ class ModelOptions(Options):
         {}, "Hold a parameter or a coefficient at a value, as in range=5000.", "pairs"
     )
     trials: str | None = option(None, "Column with the number of trials of a binomial response.", "column")
+    bounds: Any = option(None, "The least and the greatest possible response, as in 0,100.")
     indicator: float | None = option(None, "Model whether the response exceeds this threshold.", "number")
     presence_formula: str | None = option(
         None, "Terms of a hurdle model's presence part, as in '~ depth'. Those of the formula if not given."
@@ -93,7 +105,14 @@ class ModelOptions(Options):
                 "A nested covariance is a sum of two or three correlation functions of distance."
             )
         object.__setattr__(self, "covariance", "+".join(names))
+        if self.bounds is not None:
+            object.__setattr__(self, "bounds", ",".join(f"{end:.15g}" for end in _ends(self.bounds)))
         object.__setattr__(self, "fix", self.numbers_by_name("fix"))
+
+    @property
+    def ends(self) -> tuple[float, float] | None:
+        """``bounds`` as numbers."""
+        return None if self.bounds is None else _ends(self.bounds)
 
     @property
     def estimator(self) -> Method:

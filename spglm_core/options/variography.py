@@ -108,7 +108,7 @@ class TrendOptions(Options):
     family: str = option(
         "gaussian",
         "Family of the trend, which sets the variance function of Pearson residuals.",
-        choices=[name for name, entry in FAMILIES.items() if not entry.has_parts],
+        choices=[name for name, entry in FAMILIES.items() if entry.has_quasi_form and not entry.has_parts],
     )
     link: str | None = option(None, "Link function. The family's usual one if not given.", choices=LINKS)
     trials: str | None = option(None, "Column with the number of trials of a binomial response.", "column")

@@ -59,6 +59,4 @@ def latent_left_out(predictor: LatentPredictor, progress: Progress) -> Predictiv
             variance[sites] /= 1 + gained.sum(axis=1) / variance[sites]
         eta[sites] = np.where((change <= 1e-6) & (variance[sites] > 0), mode[sites] + moved[own], np.nan)
     field_variance = np.maximum(variance - fit.parameters.get("nugget", 0.0), 0.0)
-    return predictor.distribution(
-        problem.as_targets(), Kriged(eta - trend, field_variance, np.full(len(y), np.nan))
-    )
+    return predictor.given(predictor.sites, Kriged(eta - trend, field_variance, np.full(len(y), np.nan)))

@@ -101,7 +101,7 @@ class PosteriorPredictor(LatentPredictor):
                 moments[:, order, chunk] = self._moments(component, reduced.take(chunk), pairs)
             nearest[chunk] = covariance.nearest(pairs, self.fit.parameters)
         (means, variances, thirds), (mean, variance, _) = moments, _pooled(*moments)
-        found = self.distribution(reduced, Kriged(mean, variance, nearest))
+        found = self.given(targets, Kriged(mean, variance, nearest))
         if not isinstance(found, Skewed):
             return found
         excess = np.array([[one.values.get("nugget", 0.0) - found.nugget] for one in self._components])
@@ -113,8 +113,8 @@ class PosteriorPredictor(LatentPredictor):
             level_third_moment=within_reach(level_third, level_variance),
         )
 
-    def distribution(self, targets: Targets, kriged: Kriged) -> Predictive:
-        found = super().distribution(targets, kriged)
+    def given(self, targets: Targets, kriged: Kriged) -> Predictive:
+        found = super().given(targets, kriged)
         return Skewed.of(found) if isinstance(found, Latent) else found
 
     def _moments(self, component: _Component, targets: Targets, pairs: Separations) -> Moments:

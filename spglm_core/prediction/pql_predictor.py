@@ -18,8 +18,8 @@ class PqlPredictor(LatentPredictor):
     No distribution has such a variance, so a negative binomial or a beta-binomial is matched to the moments.
     """
 
-    def distribution(self, targets: Targets, kriged: Kriged) -> Predictive:
-        found, family = super().distribution(targets, kriged), self.family
+    def given(self, targets: Targets, kriged: Kriged) -> Predictive:
+        found, family = super().given(targets, kriged), self.family
         scale = support_of(self.problem)
         if family.has_dispersion or family.dispersion <= 1 or scale is None or not isinstance(found, Latent):
             return found

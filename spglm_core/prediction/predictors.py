@@ -13,9 +13,11 @@ from ..catalog import PREDICTORS
 from ..stats.covariance.factor import factorise
 from ..stats.covariance.separations import Targets
 from ..stats.problem import Fit, Problem
+from ..stats.smooth_effects import smooth_effects
 from .distributions.latent import Latent
 from .distributions.moment_matched import MOST_TRIALS, Matched, Scale
 from .distributions.predictive import Normal, Predictive
+from .distributions.warped import Warped
 from .kriging import Kriged, KrigingSystem
 from .local_kriging import LocalKriging
 
@@ -57,41 +59,39 @@ class LatentPredictor:
 
     def __init__(self, problem: Problem, fit: Fit) -> None:
         self.problem, self.fit = fit.reduce(problem), fit
-        self.family = problem.family.given(fit.parameters)
+        self.family, self.sites = problem.family.given(fit.parameters), problem.as_targets()
+        self._transform, self._smooths = problem.transform, smooth_effects(problem, fit)
 
     @cached_property
     def kriging(self) -> KrigingSystem | LocalKriging:
         return kriging_of(self.problem, self.fit, self.problem.design)
 
     def predict(self, targets: Targets) -> Predictive:
-        targets = self.fit.reduce_targets(targets)
-        return self.distribution(targets, self.kriging.at(targets, targets.design))
+        return self.given(targets, self.kriged(targets))
 
     def kriged(self, targets: Targets) -> Kriged:
         """The field at targets that hold rows of the user's design."""
         return self.kriging.at(targets, targets.design @ self.fit.basis)
 
-    def given(self, targets: Targets, kriged: Kriged) -> Predictive:
-        """The distribution at such targets, given the field there."""
-        return self.distribution(self.fit.reduce_targets(targets), kriged)
-
     def leave_one_out(self) -> Predictive:
-        return self.distribution(self.problem.as_targets(), self.kriging.leave_one_out())
+        return self.given(self.sites, self.kriging.leave_one_out())
 
-    def distribution(self, targets: Targets, kriged: Kriged) -> Predictive:
-        """The distribution at reduced targets, given the field there."""
-        trend, nugget = (
-            targets.offset + targets.design @ self.fit.estimates,
-            self.fit.parameters.get("nugget", 0.0),
+    def line(self, targets: Targets) -> Floats:
+        """The linear predictor without the field. A transformed family's offset acts after it."""
+        return targets.design @ self.fit.coefficients + (0.0 if self._transform else targets.offset)
+
+    def given(self, targets: Targets, kriged: Kriged) -> Predictive:
+        """The distribution at the targets, given the field there."""
+        line, nugget = self.line(targets), self.fit.parameters.get("nugget", 0.0)
+        trend, link = (
+            line + sum(smooth.bends(targets.inputs) for smooth in self._smooths),
+            line + kriged.field,
         )
-        if self.family.is_conjugate:
-            return Normal(
-                trend, kriged.nearest, trend + kriged.field, kriged.variance, np.full(len(trend), nugget)
-            )
-        found = Latent(
-            trend, kriged.nearest, self.family, trend + kriged.field, kriged.variance, nugget, targets.trials
-        )
-        return replace(found, trend=found.mean_given(trend))
+        if not self.family.is_conjugate:
+            found = Latent(trend, kriged.nearest, self.family, link, kriged.variance, nugget, targets.trials)
+            return replace(found, trend=found.mean_given(trend))
+        normal = Normal(trend, kriged.nearest, link, kriged.variance, np.full(len(trend), nugget))
+        return Warped.of(normal, self._transform, nugget, targets.offset) if self._transform else normal
 
 
 class QuasiPredictor:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Union
 
 import numpy as np
@@ -12,6 +12,7 @@ from .covariance.factor import factorise
 from .covariance.separations import Separations, Targets, taken
 from .hypotheses import spans
 from .problem import Fit, Problem
+from .smooth_effects import smooth_effects, without_smooths
 
 _TERMS = 24
 _SCORES = np.linspace(-8.0, 12.0, 101)
@@ -83,15 +84,21 @@ def _common_variance(problem: Problem, fit: Fit) -> float:
 
 def moments_of(problem: Problem, fit: Fit, targets: Targets) -> Moments:
     """Work out the moments at targets that hold rows of the user's design."""
-    values, family = fit.parameters, problem.family.given(fit.parameters)
-    eta = targets.offset + targets.design @ fit.coefficients
+    family, transform, smooths = (
+        problem.family.given(fit.parameters),
+        problem.transform,
+        smooth_effects(problem, fit),
+    )
+    eta = targets.design @ fit.coefficients + sum(smooth.bends(targets.inputs) for smooth in smooths)
+    eta, values = eta if transform else eta + targets.offset, without_smooths(problem, fit.parameters)
+    fit = replace(fit, parameters=values)
     own = problem.covariance.own_variance(targets.inputs, values) + values.get("nugget", 0.0)
     sd = np.sqrt(own) * np.ones(len(eta))
     if problem.options.estimator.has_multiplier:
         mean = family.link.inverse(eta)
         variance = values["dispersion"] * mean + (mean * sd) ** 2
         return Moments(problem, fit, targets, mean, variance, np.sqrt(variance), (mean * sd)[None], sd)
-    if fit.on_response_scale or family.is_conjugate:
+    if fit.on_response_scale or (family.is_conjugate and not transform):
         scale = np.sqrt(family.variance_function(eta) / targets.trials)
         spread = scale * sd
         return Moments(problem, fit, targets, family.link.inverse(eta), spread**2, scale, spread[None], sd)
@@ -100,10 +107,11 @@ def moments_of(problem: Problem, fit: Fit, targets: Targets) -> Moments:
     weights = np.exp(-(_SCORES**2) / 2)
     weights /= weights.sum()
     field = eta + sd * _SCORES[:, None]
-    given = family.mean(field)
+    given = np.exp(targets.offset) * transform.warp.inverse(field) if transform else family.mean(field)
     mean = weights @ given
     extra = 1.0 if family.has_dispersion else values.get("dispersion", 1.0)
-    variance = weights @ (extra * family.variance(field, targets.trials) + (given - mean) ** 2)
+    noise = 0.0 if transform else extra * family.variance(field, targets.trials)
+    variance = weights @ (noise + (given - mean) ** 2)
     hermite = [np.ones(len(_SCORES)), _SCORES]
     for order in range(1, _TERMS):
         hermite.append((_SCORES * hermite[-1] - order**0.5 * hermite[-2]) / (order + 1) ** 0.5)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,10 @@ from .covariance.places import Places
 from .covariance.separations import Targets
 from .covariance.structure import Covariance
 from .families.base import Family
+from .families.standard import Gaussian
+from .families.transformed import Transformed
 from .parameters import Values
+from .transform import Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,8 @@ class Problem:
         Added to ``y`` in the estimating equations, to keep coefficients finite under separation.
     basis
         In the problem that an estimator sees, what the user's design was multiplied by: see `Fit`.
+    censored
+        -1 where the response is only known to lie below ``y``, 1 where above, and 0 where it is exact.
     """
 
     y: Floats
@@ -50,6 +56,7 @@ class Problem:
     known: Values = field(default_factory=dict)
     nudge: Floats | None = None
     basis: Floats | None = None
+    censored: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -63,14 +70,33 @@ class Problem:
     def nudged(self) -> Floats:
         return self.y if self.nudge is None else self.y + self.nudge
 
+    @property
+    def is_censored(self) -> bool:
+        return self.censored is not None and bool(self.censored.any())
+
+    @cached_property
+    def transform(self) -> Transform | None:
+        """How the response is made Gaussian, if the family does that."""
+        if not isinstance(self.family, Transformed):
+            return None
+        return Transform.of(self.family, self.y, self.offset, self.censored)
+
+    def transformed(self) -> tuple[Problem, float]:
+        """The problem as it is fitted, and what to add to its log-likelihood to get the response's."""
+        if self.transform is None:
+            return self, 0.0
+        z, sides, log_jacobian = self.transform.scores(self.y, self.offset, self.censored)
+        gaussian = Gaussian(self.family.link)
+        return replace(self, y=z, offset=np.zeros(len(z)), family=gaussian, censored=sides), log_jacobian
+
     def covariance_at(self, values: Values) -> Floats | BlockedCovariance:
         """The covariance of the sites, in its most compact form."""
         return compact(self.covariance, self.places, values)
 
     def subset(self, index: Ints) -> Problem:
         arrays = {name: getattr(self, name)[index] for name in ("y", "design", "offset", "trials")}
-        nudge = None if self.nudge is None else self.nudge[index]
-        return replace(self, places=self.places.subset(index), nudge=nudge, **arrays)
+        nudge, censored = (None if one is None else one[index] for one in (self.nudge, self.censored))
+        return replace(self, places=self.places.subset(index), nudge=nudge, censored=censored, **arrays)
 
     def as_targets(self) -> Targets:
         places = self.places
@@ -145,6 +171,7 @@ class Fit:
 
     def reduce(self, problem: Problem) -> Problem:
         """The problem as the estimator saw it."""
+        problem = problem.transformed()[0]
         offset = problem.offset + problem.design @ self.fixed
         return replace(problem, design=problem.design @ self.basis, offset=offset, nudge=self.nudge)
 

@@ -17,8 +17,7 @@ from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.spec import refuse_unknown
 from ..options.validation import FoldOptions, ValidationOptions
-from ..prediction.distributions.latent import Latent
-from ..prediction.distributions.predictive import Normal, Predictive
+from ..prediction.distributions.predictive import Predictive
 from ..prediction.distributions.scoring_rules import covered, crps
 from ..runtime.checkpoints import watched
 from ..runtime.progress import Progress, ProgressLike
@@ -101,10 +100,8 @@ def _scored(predictive: Predictive, y: np.ndarray, uniform: np.ndarray, latent: 
         "crps": crps(predictive, y),
         "log_score": -predictive.log_density(y),
     }
-    if isinstance(predictive, Latent):
-        columns.update(link=predictive.link, link_se=predictive.link_se)
-    elif isinstance(predictive, Normal) and latent:
-        columns.update(link=predictive.mean, link_se=sd)
+    if latent and predictive.on_link_scale:
+        columns.update(zip(("link", "link_se"), predictive.on_link_scale))
     return pd.DataFrame(columns)
 
 

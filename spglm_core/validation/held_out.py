@@ -75,13 +75,13 @@ def held_out(
     count, pieces, notices = len(folds.codes), [], []
     groups = np.split(np.argsort(folds.codes, kind="stable"), np.cumsum(np.bincount(folds.codes))[:-1])
     closed_form = all(
-        fit.kind == "latent" and part.problem.family.is_conjugate
+        fit.kind == "latent" and part.problem.family.is_conjugate and not part.problem.family.learns_warp
         for part, fit in zip(model.parts, model.fits)
     )
     if folds.singly and not folds.refit and (closed_form or count > MOST_REFITTED_SITES):
         left_out, exact = [], True
         for predictor, part in zip(model.predictors, model.parts):
-            laplace = model.options.estimator.has_likelihood and not closed_form
+            laplace = model.options.estimator.has_likelihood and not part.problem.family.is_conjugate
             small = len(part.rows) <= _MOST_EXACT_MODES and not part.problem.approximated
             if laplace and small and isinstance(predictor, LatentPredictor):
                 left_out.append(latent_left_out(predictor, progress.part(0, 0.7)))

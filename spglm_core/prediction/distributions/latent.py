@@ -65,6 +65,10 @@ class Latent(Predictive):
         return np.sqrt(self.field_variance + self.nugget)
 
     @property
+    def on_link_scale(self) -> tuple[Floats, Floats]:
+        return self.link, self.link_se
+
+    @property
     def support(self) -> tuple[float, float]:
         return self.family.support
 

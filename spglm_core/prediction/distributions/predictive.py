@@ -68,6 +68,11 @@ class Predictive:
         """The gap between possible responses; 0 where they are continuous."""
         return np.zeros(len(self))
 
+    @property
+    def on_link_scale(self) -> tuple[Floats, Floats] | None:
+        """The centre of the linear predictor and its standard deviation with the nugget, if there is one."""
+        return None
+
     def mean_at(self, scores: Floats) -> Floats:
         """The mean where the fields' errors have these normal scores, of shape (fields, ..., targets)."""
         raise NotImplementedError
@@ -196,6 +201,10 @@ class Normal(Predictive):
     @property
     def variance(self) -> Floats:
         return self.error_variance + self.noise
+
+    @property
+    def on_link_scale(self) -> tuple[Floats, Floats]:
+        return self.centre, np.sqrt(self.variance)
 
     def mean_at(self, scores: Floats) -> Floats:
         return self.centre + self.se * scores[0]

@@ -25,6 +25,11 @@ def whole(values: Floats) -> Bools:
     return np.abs(values - np.rint(values)) < 1e-6
 
 
+def robust_sd(values: Floats) -> float:
+    """A standard deviation that a few wild values do not change, from the median absolute deviation."""
+    return float(1.4826 * np.median(np.abs(values - np.median(values))) or np.std(values))
+
+
 @dataclass(frozen=True)
 class Family:
     """A distribution with its link and the ``values`` of its own parameters, which ``family[name]`` gives.
@@ -49,8 +54,12 @@ class Family:
     is_conjugate
         Whether the response is the linear predictor itself, so that its likelihood is exact and the nugget is
         its residual variance.
-    takes_trials
-        Whether the response is a proportion of its trials.
+    takes_trials, takes_bounds
+        Whether the response is a proportion of its trials; and whether the user can give its support.
+    usual_bounds
+        The support that it has until the user gives one.
+    learns_warp
+        Whether the family's shape is taken from the sample, and so changes when a site is left out.
     dispersion_is_precision, dispersion_is_size
         Whether the variance falls as the dispersion rises; and whether only its quadratic part does.
     limiting_case
@@ -69,6 +78,9 @@ class Family:
     has_atom: ClassVar[bool] = False
     is_conjugate: ClassVar[bool] = False
     takes_trials: ClassVar[bool] = False
+    takes_bounds: ClassVar[bool] = False
+    usual_bounds: ClassVar[tuple[float, float] | None] = None
+    learns_warp: ClassVar[bool] = False
     dispersion_is_precision: ClassVar[bool] = False
     dispersion_is_size: ClassVar[bool] = False
     limiting_case: ClassVar[type[Family] | None] = None
@@ -174,6 +186,10 @@ class Family:
     def derivatives(self, y: Floats, eta: Floats, trials: Floats) -> Derivatives:
         """The slope of the log density in eta, its curvature W (sign reversed), and dW / d eta."""
         raise NotImplementedError
+
+    def expected_curvature(self) -> float | None:
+        """For a density that is not log-concave: the mean of W, which Laplace's determinant takes instead."""
+        return None
 
     def cdf(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
         """P(Y <= y). For counts it runs smoothly between whole numbers, from 0 at one below the least."""

@@ -60,7 +60,6 @@ _HINTS = {
     "factor": "Write C(column) for a factor.",
     "as.factor": "Write C(column) for a factor.",
     "ln": "The natural logarithm is log().",
-    "s": "Write poly(column, 2) for a curved effect.",
 }
 _PYTHON_SPELLING = {"^": "**", "&": "and", "|": "or"}
 _MOST_NESTED_OPERATIONS = 100  # a long sum is a deep tree, and Python's stack is finite
