@@ -175,6 +175,14 @@ COVARIANCES = {
 TERMS = {
     "s": TermEntry("stats.covariance.smooth:Smooth", "A curve whose smoothness is estimated", linear=True),
     "axis": TermEntry("stats.covariance.covariate_axis:ScaledAxis", "A further axis of the correlation"),
+    "drift": TermEntry("stats.covariance.dynamics:Drift", "A smooth response that changes with time"),
+}
+
+# How the fields of different times are related, beside a lasting field.
+DYNAMICS = {
+    "independent": Entry("stats.covariance.dynamics:Memory", "A new field at each time"),
+    "autoregressive": Entry("stats.covariance.dynamics:Fading", "Changes that fade with time"),
+    "random_walk": Entry("stats.covariance.dynamics:Walk", "Changes that add up"),
 }
 
 _VARIOGRAM_OPTIONS = ("dependence", "variogram_estimator", "bin_edges")

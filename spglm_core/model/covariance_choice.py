@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from ..catalog import TERMS
+from ..catalog import DYNAMICS, TERMS
 from ..distance.metric import Metric
 from ..errors import InputError
 from ..options.model import ModelOptions
 from ..stats.covariance.axes import Autoregression
+from ..stats.covariance.dynamics import with_dynamics
 from ..stats.covariance.places import Places
 from ..stats.covariance.separations import ROW, TIME, Inputs
 from ..stats.covariance.structure import Covariance
-from ..stats.covariance.terms import Intercept, Nugget, Sar
+from ..stats.covariance.terms import Intercept, Nugget, Sar, Term
 from ..stats.families.base import Family
 from ..stats.formula.design import Design
 from ..stats.formula.levels import level_codes, level_label, sorted_levels
@@ -60,7 +61,7 @@ def covariance_of(
     spatial, directional = model not in ("none", "ar1", "sar"), options.anisotropy or "ratio" in options.fix
     if model == "ar1" and options.time is None:
         raise InputError("The covariance ar1 needs the column of times: give time.")
-    if options.time is not None and model in ("none", "sar"):
+    if options.time is not None and (model == "sar" or (model == "none" and not options.dynamics)):
         raise InputError(f"time has no effect with the covariance {model}. Use ar1, or a spatial covariance.")
     if directional and not (spatial and metric is not None and metric.name == "euclidean"):
         raise InputError(
@@ -70,9 +71,7 @@ def covariance_of(
         raise InputError(
             "The quasi methods have no random intercepts. Use reml, ml or pql, or make the group a factor."
         )
-    terms = Covariance.named(
-        model, False, directional, () if options.time is None else (Autoregression(),)
-    ).terms
+    terms = _fields(options, reader.design, inputs, directional)
     if weights is not None:
         terms, inputs[ROW] = (Sar(weights=weights, unit=quasi),), np.arange(len(trials))
     terms += tuple(Intercept(":".join(group)) for group in formula.groups)
@@ -84,6 +83,23 @@ def covariance_of(
     _check_replication(options, covariance, inputs)
     measured = None if model in ("ar1", "sar") else metric
     return covariance, Places(len(trials), measured, inputs, directional, bool(options.approximate))
+
+
+def _fields(options: ModelOptions, design: Design, inputs: Inputs, directional: bool) -> tuple[Term, ...]:
+    """The terms of space and time."""
+    if options.dynamics is None:
+        axes = () if options.time is None else (Autoregression(),)
+        return Covariance.named(options.covariance, False, directional, axes).terms
+    if options.time is None:
+        raise InputError("dynamics needs the column of times: give time.")
+    if options.covariance == "ar1":
+        raise InputError("The covariance ar1 is a model of time itself. Leave out dynamics, or use another.")
+    if options.estimator.on_response_scale:
+        raise InputError("The quasi methods cannot fit dynamics. Use reml, ml or pql, or leave dynamics out.")
+    lasting = Covariance.named(options.covariance, False, directional).terms
+    # Where the formula gives each time a coefficient, the data say nothing of a random level.
+    memory = DYNAMICS[options.dynamics].load().of(inputs[TIME])
+    return with_dynamics(lasting, memory, level=options.time not in design.levels)
 
 
 def _has_nugget(options: ModelOptions, family: Family, trials: Floats, spatial: bool) -> bool:
@@ -105,7 +121,8 @@ def _has_nugget(options: ModelOptions, family: Family, trials: Floats, spatial: 
 
 def _check_replication(options: ModelOptions, covariance: Covariance, inputs: Inputs) -> None:
     """Refuse a time or a group that is the same at all sites, whose parameter would keep its start."""
-    columns = [] if options.time is None else [(options.time, "rho", inputs[TIME])]
+    of_time = "partial_sill_time" if options.dynamics else "rho"
+    columns = [] if options.time is None else [(options.time, of_time, inputs[TIME])]
     columns += [(term.label, term.variance, inputs[term.input]) for term in covariance.intercepts]
     for column, parameter, values in columns:
         if not np.ptp(values) and parameter not in options.fix:

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ..catalog import COVARIANCES, FAMILIES, LINKS, METHODS, FamilyEntry, Method
+from ..catalog import COVARIANCES, DYNAMICS, FAMILIES, LINKS, METHODS, FamilyEntry, Method
 from ..errors import InputError, did_you_mean
 from .spec import Options, option
 
@@ -53,8 +53,12 @@ class ModelOptions(Options):
     anisotropy: bool = option(
         False, "Let the range depend on direction (parameters angle and ratio).", "flag"
     )
-    time: str | None = option(
-        None, "Column of times: correlation falls by the factor rho per unit.", "column"
+    time: str | None = option(None, "Column of times, as numbers in any unit or as dates.", "column")
+    dynamics: str | None = option(
+        None,
+        "Fit a lasting field plus one that changes with time in this way. If not given, a named method fits "
+        "one field whose correlation falls by the factor rho per unit of time.",
+        choices=DYNAMICS,
     )
     weights: Any = option(
         None,

@@ -25,18 +25,21 @@ class Points:
     """Points in a space where the field's distance is a straight line. Any leading axes are batches.
 
     ``noise`` is the variance with which the field is observed there, and zero at a point to be simulated.
+    ``paces`` are those of `Covariance.paces`.
     """
 
     position: Floats
     water: Ints
     noise: Floats
     inputs: Inputs = field(default_factory=dict)
+    paces: Values = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.water)
 
     def take(self, index: Ints | slice) -> Points:
-        return Points(self.position[index], self.water[index], self.noise[index], taken(self.inputs, index))
+        inputs = taken(self.inputs, index)
+        return Points(self.position[index], self.water[index], self.noise[index], inputs, self.paces)
 
     def followed_by(self, other: Points) -> Points:
         return Points(
@@ -44,12 +47,14 @@ class Points:
             np.concatenate([self.water, other.water]),
             np.concatenate([self.noise, other.noise]),
             end_to_end([self.inputs, other.inputs]),
+            self.paces,
         )
 
     @property
     def searchable(self) -> Floats:
-        """Coordinates for a search of neighbours, which finds those in other waters last."""
-        return np.column_stack([self.position, self.water * WATERS_APART])
+        """Coordinates for a search of neighbours, which counts further axes and finds other waters last."""
+        along = [pace * self.inputs[name] for name, pace in self.paces.items() if name in self.inputs]
+        return np.column_stack([self.position, *along, self.water * WATERS_APART])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +82,8 @@ class FittedField:
             position = np.column_stack([position[:, :-1], position[:, -1] - water * WATERS_APART])
         if self.covariance.anisotropic:
             position = np.column_stack(turned(position[:, 0], position[:, 1], self.values))
-        return Points(position, water, np.zeros(count) + noise, targets.inputs)
+        paces = self.covariance.paces(self.values)
+        return Points(position, water, np.zeros(count) + noise, targets.inputs, paces)
 
     def among(self, points: Points) -> Floats:
         """The covariance matrix of the points with their noise, or one such matrix for each batch."""

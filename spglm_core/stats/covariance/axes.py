@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,12 @@ class Axis:
     def decay(self, values: Mapping[str, float]) -> float:
         """By about how much the log of the correlation falls for each unit of the input."""
         raise NotImplementedError
+
+    def log_slopes(
+        self, pairs: Separations, values: Mapping[str, float], names: Collection[str]
+    ) -> Iterator[tuple[str, Floats]]:
+        """Yield the log of the correlation's derivative in those parameters for which it has a formula."""
+        return iter(())
 
     @property
     def steps(self) -> Mapping[str, float]:

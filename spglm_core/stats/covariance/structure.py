@@ -84,7 +84,8 @@ class Covariance:
 
     @property
     def correlations(self) -> tuple[Correlation, ...]:
-        return tuple(field.correlation for field in self.fields if field.correlation)
+        """One for each range: fields that share a range are copies of one another."""
+        return tuple({field.range: field.correlation for field in self.fields if field.correlation}.values())
 
     @property
     def nugget(self) -> bool:
@@ -178,15 +179,16 @@ class Covariance:
     ) -> Iterator[tuple[str, Floats]]:
         """Yield the derivative of `between` in each of the names that it depends on, as a new array."""
         left = [name for name in names if name not in self.variances and not name.startswith("variance_")]
+        known: dict[str, Floats] = {}
         for term in self.shared:
             pattern = term.pattern(pairs, values)
-            for name, slope in term.slopes(pairs, values, tuple(left), pattern):
-                left.remove(name)
-                yield name, slope
+            for name, slope in term.slopes(pairs, values, left, pattern):
+                known[name] = np.add(slope, known[name], out=slope) if name in known else slope
             if term.variance in names:
                 yield term.variance, pattern
+        yield from known.items()
         steps = {name: step for term in self.shared for name, step in term.steps.items()}
-        for name in left:
+        for name in (name for name in left if name not in known):
             step = 1e-5 * steps.get(name, values[name])
             slope = self.between(pairs, {**values, name: values[name] + step})
             slope -= self.between(pairs, {**values, name: values[name] - step})

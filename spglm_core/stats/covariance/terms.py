@@ -57,7 +57,10 @@ class Term:
     def slopes(
         self, pairs: Separations, values: Mapping[str, float], names: Collection[str], pattern: Floats
     ) -> Iterator[tuple[str, Floats]]:
-        """Yield the term's derivative in those of its unshared parameters for which it has a formula."""
+        """Yield the term's derivative in those of its parameters for which it has a formula.
+
+        Terms that share a parameter must all have a formula for it, or none.
+        """
         return iter(())
 
     @property
@@ -149,9 +152,17 @@ class Field(Term):
     def slopes(
         self, pairs: Separations, values: Mapping[str, float], names: Collection[str], pattern: Floats
     ) -> Iterator[tuple[str, Floats]]:
-        if self.range in names and self.correlation and self.correlation.stretch and not self.axes:
+        for axis in self.axes:
+            for name, slope in axis.log_slopes(pairs, values, names):
+                yield name, slope * pattern * values[self.variance]
+        if self.range in names and self.correlation and self.correlation.stretch:
             scale = values[self.range]
-            stretch = self.correlation.stretch(self.distance(pairs, values) * (1 / scale), pattern)
+            h = self.distance(pairs, values) * (1 / scale)
+            alone = self.correlation.curve(h, self._shape(values)) if self.axes else pattern
+            stretch = self.correlation.stretch(h, alone)
+            for axis in self.axes:
+                if (factor := axis.correlation(pairs, values)) is not None:
+                    stretch *= factor
             stretch *= values[self.variance] / scale
             if pairs.apart is not None:
                 stretch[pairs.apart] = 0.0
