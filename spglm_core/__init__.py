@@ -7,7 +7,39 @@ first use, so that importing the package loads no numerical library.
 from __future__ import annotations
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # for editors, which do not run __getattr__
+    from .api.comparison import compare as compare
+    from .api.demo import demo as demo
+    from .api.demo import example as example
+    from .api.model import Model as Model
+    from .api.model import fit as fit
+    from .api.model import load as load
+    from .api.stepwise import stepwise as stepwise
+    from .errors import Cancelled as Cancelled
+    from .errors import FitError as FitError
+    from .errors import FormulaError as FormulaError
+    from .errors import InputError as InputError
+    from .errors import InvalidCovarianceError as InvalidCovarianceError
+    from .errors import LimitError as LimitError
+    from .errors import ModelFileError as ModelFileError
+    from .errors import OutputError as OutputError
+    from .errors import SpglmError as SpglmError
+    from .gis.tables.table_output import write_table as write_table
+    from .inference.isotropy_test import isotropy_test as isotropy_test
+    from .inference.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test
+    from .inference.variance_function_test import variance_function_test as variance_function_test
+    from .notices import Notice as Notice
+    from .options.jobs import describe_options as describe_options
+    from .reporting.run_scripts import as_command as as_command
+    from .reporting.run_scripts import as_python as as_python
+    from .stats.formula.names import quote_name as quote_name
+    from .survey.distance_tables import distances as distances
+    from .survey.distance_tables import route as route
+    from .survey.inspection import inspect as inspect
+    from .variography.classical_kriging import classical_kriging as classical_kriging
+    from .variography.variogram import variogram as variogram
 
 __version__ = "0.1.0"
 

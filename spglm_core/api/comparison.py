@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.jobs import groups_of
 from ..options.model import ModelOptions
+from ..options.signatures import calls
 from ..options.spec import refuse_unknown
 from ..options.validation import CandidateOptions, FoldOptions
 from ..runtime.progress import Progress, ProgressLike
@@ -240,16 +242,7 @@ def _on_shared_sites(entries: list[_Entry]) -> list[_Entry]:
     return [replace(entry, site_crps=entry.site_crps[shared]) for entry in entries]
 
 
-def compare(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Comparison:
-    """Fit several models, cross-validate them on the same folds beside a mean-only baseline, and rank them.
-
-    Parameters
-    ----------
-    **options
-        Those of ``describe_options("compare")``: all of `fit`, the folds of ``Model.cv``, and the lists
-        ``families``, ``methods`` and ``covariances``. Each combination is tried with no spatial term, with
-        straight-line distance and, if there is a shoreline, with water distance.
-    """
+def _compare(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Comparison:
     refuse_unknown(options, *groups_of("compare"))
     parsed, share, asked = model_formula(formula), Progress.of(progress), ModelOptions.pick(options)
     survey = read_survey(parsed, data, options, share.part(0, 0.05))
@@ -313,3 +306,32 @@ def compare(formula: str, data: Any, *, progress: ProgressLike = None, **options
         ranked[0].validation.scheme,
         everything,
     )
+
+
+@calls(_compare, "compare")
+def compare(
+    formula: str,
+    data: Any,
+    *,
+    families: str | Sequence[str] = (),
+    methods: str | Sequence[str] = (),
+    covariances: str | Sequence[str] = (),
+    folds: int | None = None,
+    blocks: bool = False,
+    trials: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    water: Any = None,
+    progress: Callable[[float, str], object] | None = None,
+    **options: Any,
+) -> Comparison:
+    """Fit several models, cross-validate them on the same folds beside a mean-only baseline, and rank them.
+
+    Parameters
+    ----------
+    **options
+        Those of ``describe_options("compare")``: all of `fit`, the folds of ``Model.cv``, and the lists
+        ``families``, ``methods`` and ``covariances``. Each combination is tried with no spatial term, with
+        straight-line distance and, if there is a shoreline, with water distance.
+    """

@@ -9,12 +9,12 @@ import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Callable
 
 from ..errors import OutputError
 from ..notices import Notice
 from ..options.mapping import ThresholdOptions
-from ..runtime.progress import Progress, ProgressLike
+from ..runtime.progress import Progress
 
 if TYPE_CHECKING:
     from .model import Model
@@ -119,7 +119,12 @@ def _prepare(folder: Path, overwrite: bool) -> Example:
     return _example_in(folder / "data")
 
 
-def demo(folder: str | os.PathLike[str], *, overwrite: bool = False, progress: ProgressLike = None) -> Demo:
+def demo(
+    folder: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    progress: Callable[[float, str], object] | None = None,
+) -> Demo:
     """Run the whole job on the Georgian Bay example: fit, map, judge the zones and write the report.
 
     The folder is made if need be. The inputs are copied to ``data`` in it, to try other jobs on.
@@ -138,7 +143,11 @@ def demo(folder: str | os.PathLike[str], *, overwrite: bool = False, progress: P
     with atomic_output(files["summary.txt"], overwrite) as temporary:
         temporary.write_text(f"{data.credit}\n\n{model.summary()}\n", encoding="utf-8")
 
-    judged = {"rasters": data.rasters, "thresholds": [data.threshold], "direction": data.direction}
+    judged: dict[str, Any] = {
+        "rasters": data.rasters,
+        "thresholds": [data.threshold],
+        "direction": data.direction,
+    }
     mapped = {**judged, "cell_size": _CELL_SIZE}
     surface = model.surface(files["map.tif"], overwrite=overwrite, progress=share.part(0.1, 0.2), **mapped)
     areas = model.areas(min_hectares=_SMALLEST_HECTARES, progress=share.part(0.2, 0.3), **mapped)
@@ -160,7 +169,11 @@ def demo(folder: str | os.PathLike[str], *, overwrite: bool = False, progress: P
     maps.classes(right, data.threshold, ThresholdOptions().confidence)
     save_plot(figure, files["exceedance.png"], overwrite)
 
-    heading = {"title": "Georgian Bay: a simulated assessment", "note": data.credit, "zones": data.zones}
+    heading: dict[str, Any] = {
+        "title": "Georgian Bay: a simulated assessment",
+        "note": data.credit,
+        "zones": data.zones,
+    }
     report = model.report(
         files["report.html"], overwrite=overwrite, progress=share.part(0.55, 1), **heading, **mapped
     )

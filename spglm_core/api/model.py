@@ -5,25 +5,39 @@ from __future__ import annotations
 import functools
 import html
 import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Callable
+
+import pandas as pd
 
 from ..errors import InputError
 from ..inference import anova, criteria, diagnostics, marginal_means, profiles
+from ..inference.diagnostics import Diagnostics
+from ..inference.profiles import Profile
 from ..mapping import at_points, covariates, realisations, surfaces
+from ..mapping.surfaces import Surface, SurfaceSize
 from ..model import model_file, summary
 from ..model.fitting import fit_survey
-from ..model.state import FittedModel
+from ..model.state import state_of
 from ..notices import Notice
+from ..options.inference import DegreesOptions, MeansOptions, PairwiseOptions
 from ..options.jobs import groups_of
+from ..options.mapping import GridOptions
 from ..options.model import ModelOptions
-from ..options.spec import refuse_unknown
+from ..options.signatures import Declared, calls
+from ..options.spec import Options, refuse_unknown
 from ..planning import candidate_areas, sampling_design, simulation_study, zone_estimates
+from ..planning.simulation_study import Study
 from ..reporting import report
+from ..reporting.report import Report
 from ..runtime.checkpoints import watched
 from ..runtime.progress import Progress, ProgressLike
 from ..survey.reading import model_formula, read_survey
 from ..validation import cross_validation
+from ..validation.cross_validation import Validation
 from ..variography import variogram
+from ..variography.variogram import Variogram
 
 
 def _method(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -39,15 +53,16 @@ def _method(function: Callable[..., Any]) -> Callable[..., Any]:
     return method
 
 
-def _property(function: Callable[[FittedModel], Any]) -> Any:
-    return property(_method(function))
+def _runs(function: Callable[..., Any], *takes: str | type[Options]) -> Callable[[Declared], Declared]:
+    """Make a declared method run the function on the model's state. See `calls`."""
+    return calls(_method(function), *takes)
 
 
 class Model:
     """A fitted spatial generalized linear model, from `fit` or `load`. It never changes."""
 
-    def __init__(self, fitted: FittedModel) -> None:
-        self._fitted = fitted
+    def __init__(self, fitted: object) -> None:
+        self._fitted = state_of(fitted)
 
     @property
     def formula(self) -> str:
@@ -94,36 +109,193 @@ class Model:
         """The messages of the notices that are warnings."""
         return tuple(notice.message for notice in self.notices if notice.warning)
 
-    coefficients = _property(summary.coefficients)
-    parameters = _property(summary.parameters)
-    statistics = _property(summary.statistics)
-    sites = _property(summary.sites)
-    covariates = _property(covariates.covariates)
+    @property
+    @_runs(summary.coefficients)
+    def coefficients(self) -> pd.DataFrame:
+        """The coefficients, with their errors and tests."""
 
-    parameter_table = _method(summary.parameter_table)
-    to_dict = _method(summary.to_dict)
-    summary = _method(summary.summary)
-    predict = _method(at_points.predict)
-    assess = _method(at_points.assess)
-    cv = _method(cross_validation.cv)
-    surface = _method(surfaces.surface)
-    surface_size = _method(surfaces.surface_size)
-    zones = _method(zone_estimates.zones)
-    areas = _method(candidate_areas.areas)
-    suggest = _method(sampling_design.suggest)
-    simulate = _method(realisations.simulate)
-    simulation_study = _method(simulation_study.simulation_study)
-    variogram = _method(variogram.model_variogram)
-    diagnostics = _method(diagnostics.diagnostics)
-    profile = _method(profiles.profile)
-    coefficient_correlations = _method(anova.coefficient_correlations)
-    anova = _method(anova.anova)
-    criteria = _method(criteria.criteria)
-    pairwise = _method(marginal_means.pairwise)
-    contrast = _method(marginal_means.contrast)
-    marginal_means = _method(marginal_means.marginal_means)
-    report = _method(report.report)
-    save = _method(model_file.save)
+    @property
+    @_runs(summary.parameters)
+    def parameters(self) -> dict[str, float]:
+        """The covariance and family parameters."""
+
+    @property
+    @_runs(summary.statistics)
+    def statistics(self) -> dict[str, float]:
+        """Measures of the fit."""
+
+    @property
+    @_runs(summary.sites)
+    def sites(self) -> pd.DataFrame:
+        """The sites that were fitted."""
+
+    @property
+    @_runs(covariates.covariates)
+    def covariates(self) -> tuple[str, ...]:
+        """The covariates that a map needs."""
+
+    @_runs(summary.parameter_table)
+    def parameter_table(self) -> pd.DataFrame:
+        """Tabulate the covariance and family parameters, with their errors and limits."""
+
+    @_runs(summary.to_dict)
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fit as plain values."""
+
+    @_runs(summary.summary)
+    def summary(self, *, notices: bool = True) -> str:
+        """Describe the fit as text."""
+
+    @_runs(at_points.predict, "predict")
+    def predict(
+        self, sites: Any, *, thresholds: float | Sequence[float] = (), direction: str = "above",
+        quantiles: float | Sequence[float] = (), rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None, x: str | None = None, y: str | None = None,
+        crs: Any = None, progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Predict at new sites."""
+
+    @_runs(at_points.assess, "assess")
+    def assess(
+        self, sites: Any, *, rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None, x: str | None = None, y: str | None = None,
+        crs: Any = None, progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Judge test sites against a model of clean reference sites."""
+
+    @_runs(cross_validation.cv, "cv")
+    def cv(
+        self, *, folds: int | None = None, blocks: bool = False, block_size: float | None = None,
+        fold_column: str | None = None, refit: bool = False, seed: int = 0,
+        progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> Validation:  # fmt: skip
+        """Cross-validate, by default leaving out one site at a time."""
+
+    @_runs(surfaces.surface, "surface")
+    def surface(
+        self, out: str | os.PathLike[str], *, cell_size: float | None = None,
+        rasters: Mapping[str, Any] | None = None, constants: Mapping[str, Any] | None = None,
+        thresholds: float | Sequence[float] = (), direction: str = "above", confidence: float = 0.9,
+        quantiles: float | Sequence[float] = (), clip: Any = None, overwrite: bool = False,
+        progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> Surface:  # fmt: skip
+        """Write a map as a GeoTIFF."""
+
+    @_runs(surfaces.surface_size, GridOptions)
+    def surface_size(
+        self, *, cell_size: float | None = None, clip: Any = None, template: Any = None, **options: Any,
+    ) -> SurfaceSize:  # fmt: skip
+        """Say how large a map would be, without making it."""
+
+    @_runs(zone_estimates.zones, "zones")
+    def zones(
+        self, polygons: Any, *, rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None, thresholds: float | Sequence[float] = (),
+        direction: str = "above", confidence: float = 0.9, sample_area: float | None = None,
+        progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Estimate the mean, the total and the area beyond each threshold in each polygon."""
+
+    @_runs(candidate_areas.areas, "areas")
+    def areas(
+        self, *, thresholds: float | Sequence[float] = (), direction: str = "above", confidence: float = 0.9,
+        rasters: Mapping[str, Any] | None = None, constants: Mapping[str, Any] | None = None,
+        cell_size: float | None = None, clip: Any = None, min_hectares: float = 0.0,
+        progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Outline the candidate remediation areas."""
+
+    @_runs(sampling_design.suggest, "suggest")
+    def suggest(
+        self, n: int = 10, *, clip: Any = None, candidates: Any = None, threshold: float | None = None,
+        relative: bool = False, rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None, progress: Callable[[float, str], object] | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Choose the next ``n`` sites to sample."""
+
+    @_runs(realisations.simulate, "simulate")
+    def simulate(
+        self, out: str | os.PathLike[str], *, realisations: int = 10, conditional: bool = True,
+        observations: bool = False, seed: int = 0, cell_size: float | None = None,
+        rasters: Mapping[str, Any] | None = None, constants: Mapping[str, Any] | None = None,
+        clip: Any = None, overwrite: bool = False, progress: Callable[[float, str], object] | None = None,
+        **options: Any,
+    ) -> Surface:  # fmt: skip
+        """Write realisations of the mean as the bands of a GeoTIFF."""
+
+    @_runs(simulation_study.simulation_study, "simulation-study")
+    def simulation_study(
+        self, *, simulations: int = 200, truth: Mapping[str, float] | None = None, method: str | None = None,
+        zones: Any = None, seed: int = 0, rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None, progress: Callable[[float, str], object] | None = None,
+        **options: Any,
+    ) -> Study:  # fmt: skip
+        """Simulate surveys with the model as the truth, and fit each of them."""
+
+    @_runs(variogram.model_variogram, "model-variogram")
+    def variogram(
+        self, *, residuals: str | None = None, estimator: str = "classical", bins: int | None = None,
+        cutoff: float | None = None, directions: float | Sequence[float] = (), **options: Any,
+    ) -> Variogram:  # fmt: skip
+        """Estimate the semivariogram of the residuals, beside what the model expects."""
+
+    @_runs(diagnostics.diagnostics)
+    def diagnostics(self, *, seed: int = 0) -> Diagnostics:
+        """Work out the residuals, and summaries of their shape and spatial pattern."""
+
+    @_runs(profiles.profile)
+    def profile(
+        self, parameter: str = "range", values: Any = None, *,
+        progress: Callable[[float, str], object] | None = None,
+    ) -> Profile:  # fmt: skip
+        """Trace the likelihood along one parameter."""
+
+    @_runs(anova.coefficient_correlations)
+    def coefficient_correlations(self) -> pd.DataFrame:
+        """Return the correlations of the coefficients' estimates."""
+
+    @_runs(anova.anova, DegreesOptions)
+    def anova(self, *, df: float | None = None, **options: Any) -> pd.DataFrame:
+        """Test each term by a Wald test of type II."""
+
+    @_runs(criteria.criteria)
+    def criteria(self) -> dict[str, float]:
+        """Return the log-likelihood, AIC and BIC."""
+
+    @_runs(marginal_means.pairwise, PairwiseOptions)
+    def pairwise(
+        self, factors: str | Sequence[str], *, at: Mapping[str, Any] | None = None, level: float = 0.95,
+        adjust: str = "tukey", df: float | None = None, **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Compare every two marginal means."""
+
+    @_runs(marginal_means.contrast, MeansOptions)
+    def contrast(
+        self, weights: Mapping[Any, Any], factors: str | Sequence[str] | None = None, *,
+        at: Mapping[str, Any] | None = None, level: float = 0.95, df: float | None = None, **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Estimate and test linear combinations of coefficients or of marginal means."""
+
+    @_runs(marginal_means.marginal_means, MeansOptions)
+    def marginal_means(
+        self, factors: str | Sequence[str], *, at: Mapping[str, Any] | None = None, level: float = 0.95,
+        df: float | None = None, **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Estimate the marginal mean of each level of a factor."""
+
+    @_runs(report.report, "report")
+    def report(
+        self, out: str | os.PathLike[str], *, rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None, thresholds: float | Sequence[float] = (),
+        direction: str = "above", zones: Any = None, cell_size: float | None = None, title: str | None = None,
+        overwrite: bool = False, progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> Report:  # fmt: skip
+        """Write one self-contained HTML report."""
+
+    @_runs(model_file.save)
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the model to one file."""
 
     def part(self, name: str) -> Model:
         """Return the ``presence`` or the ``positive`` part of a hurdle model as a model of its own."""
@@ -142,7 +314,34 @@ class Model:
         return f"<pre>{html.escape(self.summary())}</pre>"
 
 
-def fit(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Model:
+def _fit(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Model:
+    refuse_unknown(options, *groups_of("fit"))
+    parsed, share = model_formula(formula), Progress.of(progress)
+    survey = read_survey(parsed, data, options, share.part(0, 0.1))
+    return Model(fit_survey(survey, parsed, ModelOptions.pick(options), share.part(0.1, 1)))
+
+
+@calls(_fit, "fit")
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    family: str | None = None,
+    method: str | None = None,
+    covariance: str = "exponential",
+    nugget: bool | None = None,
+    fix: Mapping[str, float] | None = None,
+    trials: str | None = None,
+    time: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    id: str | None = None,
+    water: Any = None,
+    distance: str = "auto",
+    progress: Callable[[float, str], object] | None = None,
+    **options: Any,
+) -> Model:
     """Fit a spatial generalized linear model.
 
     Parameters
@@ -153,21 +352,13 @@ def fit(formula: str, data: Any, *, progress: ProgressLike = None, **options: An
         The sites: a path, a DataFrame or a GeoDataFrame.
     progress
         Called with the fraction done and the name of the step. Returning False cancels the fit.
-    **options
-        Those of ``describe_options("fit")``. The usual ones are ``family``, ``method`` (both chosen from the
-        data if not given), ``covariance``, ``nugget``, ``fix``, ``trials``, ``x``, ``y``, ``crs`` and
-        ``water``.
 
     Examples
     --------
     >>> model = fit("count ~ log(depth)", "sites.gpkg", family="poisson", water="lake.gpkg")  # doctest: +SKIP
     """
-    refuse_unknown(options, *groups_of("fit"))
-    parsed, share = model_formula(formula), Progress.of(progress)
-    survey = read_survey(parsed, data, options, share.part(0, 0.1))
-    return Model(fit_survey(survey, parsed, ModelOptions.pick(options), share.part(0.1, 1)))
 
 
-def load(path: str | os.PathLike[str], *, progress: ProgressLike = None) -> Model:
+def load(path: str | os.PathLike[str], *, progress: Callable[[float, str], object] | None = None) -> Model:
     """Open a model that `Model.save` or ``spglm fit`` wrote. No other file is needed, and no code is run."""
     return Model(model_file.load_model(path, Progress.of(progress)))

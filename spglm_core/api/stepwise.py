@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from ..model.fitting import refit
 from ..model.state import FittedModel, state_of
 from ..notices import Notice
 from ..options.inference import SelectionOptions
+from ..options.signatures import calls
 from ..options.spec import refuse_unknown
 from ..runtime.progress import Progress, ProgressLike
 from ..stats.formula.terms import Term
@@ -103,19 +105,7 @@ class _Search:
         return entering if entering and entering[1] < self.how.significance else None
 
 
-def stepwise(model: Any, *, progress: ProgressLike = None, **options: Any) -> Selection:
-    """Choose among the terms of a fitted model, one step at a time.
-
-    Every candidate is fitted to the same sites, with its covariance estimated afresh. Those of a ``reml``
-    model are compared by ``ml``, and the chosen one is fitted by ``reml`` again.
-
-    Parameters
-    ----------
-    model
-        The fit with all candidate terms.
-    **options
-        ``criterion`` (``aic``, ``bic`` or ``wald``), ``search``, ``keep`` and ``significance``.
-    """
+def _stepwise(model: Any, *, progress: ProgressLike = None, **options: Any) -> Selection:
     refuse_unknown(options, SelectionOptions)
     full, how, share = state_of(model), SelectionOptions.pick(options), Progress.of(progress)
     method, scope = str(full.options.method), full.formula.terms
@@ -160,3 +150,28 @@ def stepwise(model: Any, *, progress: ProgressLike = None, **options: Any) -> Se
     return Selection(
         Model(replace(chosen, remarks=(*chosen.remarks, notice), file=None)), table, (*search.notices, notice)
     )
+
+
+@calls(_stepwise, "stepwise")
+def stepwise(
+    model: Model,
+    *,
+    criterion: str | None = None,
+    search: str = "both",
+    keep: str | Sequence[str] = (),
+    significance: float = 0.05,
+    progress: Callable[[float, str], object] | None = None,
+    **options: Any,
+) -> Selection:
+    """Choose among the terms of a fitted model, one step at a time.
+
+    Every candidate is fitted to the same sites, with its covariance estimated afresh. Those of a ``reml``
+    model are compared by ``ml``, and the chosen one is fitted by ``reml`` again.
+
+    Parameters
+    ----------
+    model
+        The fit with all candidate terms.
+    **options
+        ``criterion`` (``aic``, ``bic`` or ``wald``), ``search``, ``keep`` and ``significance``.
+    """

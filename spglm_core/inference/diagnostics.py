@@ -17,6 +17,7 @@ from ..errors import listing
 from ..model import summary
 from ..model.state import FittedModel
 from ..notices import Notice
+from ..options.signatures import hiding_private_types
 from ..options.spec import Option
 from ..variography.residuals import residuals_of, site_metric, site_moments, standard_order
 from ..variography.variogram import model_variogram
@@ -25,6 +26,7 @@ _NEIGHBOURS = 8
 _PERMUTATIONS = 199
 
 
+@hiding_private_types
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
     """A model's residuals.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..estimators.estimate import estimate
 from ..model.state import FittedModel, state_of
 from ..notices import Notice
 from ..options.spec import Option
-from ..runtime.progress import Progress, ProgressLike
+from ..runtime.progress import Progress
 from ..stats.hypotheses import boundary_tail
 from ..stats.isotropy import DirectionScore
 from ..stats.problem import Fit, Problem
@@ -33,7 +33,11 @@ def _refitted(problem: Problem, anisotropic: bool, progress: Progress) -> Fit:
 
 
 def isotropy_test(
-    model: Any, *, simulations: int = 199, seed: int = 0, progress: ProgressLike = None
+    model: Any,
+    *,
+    simulations: int = 199,
+    seed: int = 0,
+    progress: Callable[[float, str], object] | None = None,
 ) -> HypothesisTest:
     """Test whether the correlation is the same in all directions.
 

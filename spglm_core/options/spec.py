@@ -29,7 +29,7 @@ class Option:
     name: str
     default: Any
     help: str
-    kind: Kind = "text"
+    kind: str = "text"
     choices: tuple[str, ...] = ()
     minimum: float | None = None
     maximum: float | None = None

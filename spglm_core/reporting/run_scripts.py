@@ -11,6 +11,7 @@ from typing import Any, Callable
 
 from ..errors import InputError
 from ..options.jobs import describe_options, groups_of
+from ..options.signatures import calls
 from ..options.spec import Option, refuse_unknown
 
 Steps = Mapping[str, Mapping[str, Any]]
@@ -23,26 +24,7 @@ _RESULT_TABLES = {"cv": "result.sites", "variogram": "result.table", "simulation
 _OPTIONS_OF = {"variogram": "model-variogram", "simulation_study": "simulation-study"}
 
 
-def as_python(formula: str, data: Any, *, steps: Steps | None = None, **options: Any) -> str:
-    """Return a script that fits a model and then runs the steps on it.
-
-    Parameters
-    ----------
-    formula, data, **options
-        As for `fit`. Inputs must be paths. Options at their defaults are left out.
-    steps
-        The model's methods to call, in order, each with its keywords. ``out`` names the file to write.
-
-    Examples
-    --------
-    >>> print(as_python("count ~ 1", "sites.csv", steps={"surface": {"out": "map.tif"}}))
-    import spglm_core as sg
-    <BLANKLINE>
-    model = sg.fit('count ~ 1', 'sites.csv')
-    print(model.summary())
-    model.surface(out='map.tif')
-    <BLANKLINE>
-    """
+def _as_python(formula: str, data: Any, *, steps: Steps | None = None, **options: Any) -> str:
     fitting = _call("model = sg.fit", [repr(formula), repr(_plain("data", data))], _given("fit", options))
     lines = ["import spglm_core as sg", "", fitting, "print(model.summary())"]
     for job, keywords in (steps or {}).items():
@@ -63,18 +45,42 @@ def as_python(formula: str, data: Any, *, steps: Steps | None = None, **options:
     return "\n".join(lines) + "\n"
 
 
-def as_command(
-    formula: str, data: Any, *, steps: Steps | None = None, shell: str | None = None, **options: Any
+@calls(_as_python, "fit")
+def as_python(
+    formula: str,
+    data: Any,
+    *,
+    steps: Mapping[str, Mapping[str, Any]] | None = None,
+    family: str | None = None,
+    method: str | None = None,
+    covariance: str = "exponential",
+    water: Any = None,
+    **options: Any,
 ) -> str:
-    """Return the ``spglm`` commands, one on each line, that do what `as_python` does.
-
-    They keep the model in ``model.spglm``, in the current folder.
+    """Return a script that fits a model and then runs the steps on it.
 
     Parameters
     ----------
-    shell
-        ``posix`` or ``powershell``: whose rules of quoting to follow. By default, this computer's.
+    formula, data, **options
+        As for `fit`. Inputs must be paths. Options at their defaults are left out.
+    steps
+        The model's methods to call, in order, each with its keywords. ``out`` names the file to write.
+
+    Examples
+    --------
+    >>> print(as_python("count ~ 1", "sites.csv", steps={"surface": {"out": "map.tif"}}))
+    import spglm_core as sg
+    <BLANKLINE>
+    model = sg.fit('count ~ 1', 'sites.csv')
+    print(model.summary())
+    model.surface(out='map.tif')
+    <BLANKLINE>
     """
+
+
+def _as_command(
+    formula: str, data: Any, *, steps: Steps | None = None, shell: str | None = None, **options: Any
+) -> str:
     shell = shell or ("powershell" if os.name == "nt" else "posix")
     quoting: dict[str, Callable[[str], str]] = {"posix": shlex.quote, "powershell": _powershell_quote}
     if shell not in quoting:
@@ -86,6 +92,30 @@ def as_command(
         first = [_argument(given.pop(name)) for name in _POSITIONAL if name in given]
         commands.append([job.replace("_", "-"), _MODEL_FILE, *first, *_flags(job, given)])
     return "".join(f"spglm {' '.join(map(quoting[shell], words))}\n" for words in commands)
+
+
+@calls(_as_command, "fit")
+def as_command(
+    formula: str,
+    data: Any,
+    *,
+    steps: Mapping[str, Mapping[str, Any]] | None = None,
+    shell: str | None = None,
+    family: str | None = None,
+    method: str | None = None,
+    covariance: str = "exponential",
+    water: Any = None,
+    **options: Any,
+) -> str:
+    """Return the ``spglm`` commands, one on each line, that do what `as_python` does.
+
+    They keep the model in ``model.spglm``, in the current folder.
+
+    Parameters
+    ----------
+    shell
+        ``posix`` or ``powershell``: whose rules of quoting to follow. By default, this computer's.
+    """
 
 
 def _described(job: str) -> dict[str, Option]:

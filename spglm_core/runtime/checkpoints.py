@@ -40,7 +40,7 @@ def watched(progress: Progress) -> Iterator[Progress]:
         return
     last = progress.start, progress.label, time.monotonic()
 
-    def report(done: float, label: str) -> bool | None:
+    def report(done: float, label: str) -> object:
         nonlocal last
         last = done, label, time.monotonic()
         return callback(done, label)

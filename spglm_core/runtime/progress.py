@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Callable, Optional, TypeVar, Union
+from typing import Callable, Optional, TypeVar
 
 from ..errors import Cancelled
 
 T = TypeVar("T")
 
-ProgressCallback = Callable[[float, str], Optional[bool]]
+ProgressCallback = Callable[[float, str], object]
 """Called with the fraction done and the name of the current step. Returning False cancels the job."""
 
 
@@ -27,6 +27,10 @@ class Progress:
     def of(progress: ProgressLike) -> Progress:
         """Wrap what a public function was given."""
         return progress if isinstance(progress, Progress) else Progress(progress)
+
+    def __call__(self, fraction: float, label: str) -> None:
+        """Serve as the callback of a public function."""
+        self.part(0, 1, label).update(fraction)
 
     def part(self, start: float, stop: float, label: str = "") -> Progress:
         """Return the share between two fractions of this one."""
@@ -49,5 +53,5 @@ class Progress:
         self.update(1.0)
 
 
-ProgressLike = Union[Progress, ProgressCallback, None]
+ProgressLike = Optional[ProgressCallback]
 SILENT = Progress()

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
@@ -28,12 +28,14 @@ from ..gis.sites import Sites, read_sites
 from ..gis.vectors import geo_frame
 from ..notices import Notice
 from ..options.reading import ReadOptions, setting
+from ..options.signatures import calls, hiding_private_types
 from ..options.spec import refuse_unknown
 from ..options.water import DistanceOptions, DistanceRasterOptions, WaterOptions
 from ..runtime.progress import Progress, ProgressLike
 from .shoreline import open_lake, place_sites
 
 
+@hiding_private_types
 @dataclass(frozen=True, eq=False)
 class Distances:
     """Distances between sites, in metres. Sites in separate waters are infinitely far apart.
@@ -81,7 +83,7 @@ class Distances:
                 )
         return [place[name] for name in dict.fromkeys(names or place)]
 
-    def routes(self, sources: Any = None, *, progress: ProgressLike = None) -> Any:
+    def routes(self, sources: Any = None, *, progress: Callable[[float, str], object] | None = None) -> Any:
         """Return the shortest routes as a GeoDataFrame of lines, with the columns of `pairs`.
 
         Parameters
@@ -114,7 +116,7 @@ class Distances:
         sources: Any = None,
         cell_size: float | None = None,
         overwrite: bool = False,
-        progress: ProgressLike = None,
+        progress: Callable[[float, str], object] | None = None,
     ) -> Path:
         """Write a GeoTIFF of the distance from the nearest source, and return its path.
 
@@ -169,31 +171,14 @@ class Route:
         What was moved or assumed.
     """
 
-    xy: Floats
+    xy: np.ndarray
     distance_m: float
     straight_m: float
     detour_ratio: float
     notices: tuple[Notice, ...]
 
 
-def distances(points: Any, *, progress: ProgressLike = None, **options: Any) -> Distances:
-    """Measure the distance between every two sites, through the water if a shoreline is given.
-
-    Parameters
-    ----------
-    points
-        A path, a DataFrame or a GeoDataFrame.
-    progress
-        Called with the fraction done and the step's name. Returning False cancels.
-    **options
-        Those of ``describe_options("distance")``, such as ``water``, ``land``, ``barriers``, ``id``,
-        ``crs`` and ``engine``.
-
-    Examples
-    --------
-    >>> result = distances("sites.csv", water="lake.gpkg", id="site")  # doctest: +SKIP
-    >>> result.matrix.loc["A", "B"]  # doctest: +SKIP
-    """
+def _distances(points: Any, *, progress: ProgressLike = None, **options: Any) -> Distances:
     refuse_unknown(options, ReadOptions, WaterOptions, DistanceOptions)
     reading, water, engine = (
         ReadOptions.pick(options),
@@ -221,6 +206,40 @@ def distances(points: Any, *, progress: ProgressLike = None, **options: Any) -> 
     return Distances(matrix, metric.name, notices, sites, lake, metric, inputs)
 
 
+@calls(_distances, "distance")
+def distances(
+    points: Any,
+    *,
+    water: Any = None,
+    land: Any = None,
+    barriers: Any = None,
+    distance: str = "auto",
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    id: str | None = None,
+    progress: Callable[[float, str], object] | None = None,
+    **options: Any,
+) -> Distances:
+    """Measure the distance between every two sites, through the water if a shoreline is given.
+
+    Parameters
+    ----------
+    points
+        A path, a DataFrame or a GeoDataFrame.
+    progress
+        Called with the fraction done and the step's name. Returning False cancels.
+    **options
+        Those of ``describe_options("distance")``, such as ``water``, ``land``, ``barriers``, ``id``,
+        ``crs`` and ``engine``.
+
+    Examples
+    --------
+    >>> result = distances("sites.csv", water="lake.gpkg", id="site")  # doctest: +SKIP
+    >>> result.matrix.loc["A", "B"]  # doctest: +SKIP
+    """
+
+
 def _with_distinct_ids(sites: Sites) -> Sites:
     repeated = [name for name, count in Counter(sites.ids).items() if count > 1]
     if not repeated:
@@ -235,12 +254,43 @@ def _with_distinct_ids(sites: Sites) -> Sites:
     return dataclasses.replace(sites, ids=ids, notices=(*sites.notices, notice))
 
 
-def route(
+def _route(
     start: Sequence[float],
     end: Sequence[float],
     *,
     crs: Any = None,
     progress: ProgressLike = None,
+    **options: Any,
+) -> Route:
+    refuse_unknown(options, WaterOptions, DistanceOptions)
+    try:
+        ends = np.array([start, end], dtype=float).reshape(2, 2)
+    except (TypeError, ValueError):
+        ends = np.full((2, 2), np.nan)
+    if not np.isfinite(ends).all():
+        raise InputError("The start and the end of a route must each be two numbers, x and y.")
+    points = pd.DataFrame({"point": ["the start", "the end"], "x": ends[:, 0], "y": ends[:, 1]})
+    result = _distances(
+        points, x="x", y="y", id="point", crs=crs, progress=progress, **{**options, "drop_inland": False}
+    )
+    routes = result.routes()
+    if not len(routes):
+        raise InputError("The two points are in separate waters, so no route joins them.")
+    line, sites = routes.iloc[0], result._sites
+    xy = sites.plane.unproject(np.asarray(line.geometry.coords), sites.crs)
+    return Route(xy, float(line.distance_m), float(line.straight_m), float(line.detour_ratio), result.notices)
+
+
+@calls(_route, WaterOptions, DistanceOptions)
+def route(
+    start: Sequence[float],
+    end: Sequence[float],
+    *,
+    crs: Any = None,
+    water: Any = None,
+    land: Any = None,
+    barriers: Any = None,
+    progress: Callable[[float, str], object] | None = None,
     **options: Any,
 ) -> Route:
     """Find the shortest way through the water between two points.
@@ -256,20 +306,3 @@ def route(
     **options
         The water options, such as ``water``, ``land``, ``barriers`` and ``snap_distance``.
     """
-    refuse_unknown(options, WaterOptions, DistanceOptions)
-    try:
-        ends = np.array([start, end], dtype=float).reshape(2, 2)
-    except (TypeError, ValueError):
-        ends = np.full((2, 2), np.nan)
-    if not np.isfinite(ends).all():
-        raise InputError("The start and the end of a route must each be two numbers, x and y.")
-    points = pd.DataFrame({"point": ["the start", "the end"], "x": ends[:, 0], "y": ends[:, 1]})
-    result = distances(
-        points, x="x", y="y", id="point", crs=crs, progress=progress, **{**options, "drop_inland": False}
-    )
-    routes = result.routes()
-    if not len(routes):
-        raise InputError("The two points are in separate waters, so no route joins them.")
-    line, sites = routes.iloc[0], result._sites
-    xy = sites.plane.unproject(np.asarray(line.geometry.coords), sites.crs)
-    return Route(xy, float(line.distance_m), float(line.straight_m), float(line.detour_ratio), result.notices)

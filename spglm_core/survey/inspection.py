@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from ..gis.tables.table import Table
 from ..gis.vectors import geo_frame
 from ..notices import Notice
 from ..options.reading import ReadOptions
+from ..options.signatures import calls
 from ..options.spec import refuse_unknown
 from ..options.water import WaterOptions
 from ..runtime.progress import Progress, ProgressLike
@@ -112,21 +113,7 @@ class Inspection:
         return self.summary()
 
 
-def inspect(data: Any, *, progress: ProgressLike = None, **options: Any) -> Inspection:
-    """Show how a file is understood: its encoding, header, coordinates, CRS, columns, gaps and repeats.
-
-    Faults that would stop a fit come back as warnings, so that one look shows them all.
-
-    Parameters
-    ----------
-    data
-        The path of a table, a layer or a raster; or a DataFrame or GeoDataFrame.
-    progress
-        Called with the fraction done and the name of the step. Returning False cancels.
-    **options
-        The reading options of `fit`, such as ``x``, ``y``, ``crs`` and ``layer``. With ``water`` or ``land``,
-        the sites on land are listed.
-    """
+def _inspect(data: Any, *, progress: ProgressLike = None, **options: Any) -> Inspection:
     refuse_unknown(options, ReadOptions, WaterOptions)
     reading, water, share = ReadOptions.pick(options), WaterOptions.pick(options), Progress.of(progress)
     if is_raster(data):
@@ -165,6 +152,35 @@ def inspect(data: Any, *, progress: ProgressLike = None, **options: Any) -> Insp
             found, remarks = dataclasses.replace(found, on_land=on_land), [*remarks, *by_water]
     share.update(1)
     return dataclasses.replace(found, notices=(*notices, *remarks))
+
+
+@calls(_inspect, "inspect")
+def inspect(
+    data: Any,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    id: str | None = None,
+    layer: str | None = None,
+    water: Any = None,
+    progress: Callable[[float, str], object] | None = None,
+    **options: Any,
+) -> Inspection:
+    """Show how a file is understood: its encoding, header, coordinates, CRS, columns, gaps and repeats.
+
+    Faults that would stop a fit come back as warnings, so that one look shows them all.
+
+    Parameters
+    ----------
+    data
+        The path of a table, a layer or a raster; or a DataFrame or GeoDataFrame.
+    progress
+        Called with the fraction done and the name of the step. Returning False cancels.
+    **options
+        The reading options of `fit`, such as ``x``, ``y``, ``crs`` and ``layer``. With ``water`` or ``land``,
+        the sites on land are listed.
+    """
 
 
 def _frame(columns: list[ColumnFacts]) -> pd.DataFrame:

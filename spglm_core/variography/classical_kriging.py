@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from ..distance.metric import Euclidean, Metric
 from ..errors import FitError, InputError, InvalidCovarianceError
 from ..estimators.estimate import estimate
 from ..mapping import at_points, covariates, surfaces
+from ..mapping.surfaces import Surface
 from ..model import summary
 from ..model.distance_choice import check_paths, distances_to_try, metric_of
 from ..model.responses import transform_notices
@@ -23,8 +24,10 @@ from ..model.self_check import check_calibration
 from ..model.state import DistanceChoice, FittedModel
 from ..notices import Notice
 from ..options.jobs import groups_of
+from ..options.mapping import PredictOptions
 from ..options.model import ModelOptions
 from ..options.reading import setting
+from ..options.signatures import calls, hiding_private_types
 from ..options.spec import refuse_unknown
 from ..options.variography import BinOptions, CurveOptions, KrigingOptions
 from ..prediction.classical import Block, ClassicalPredictor, Variant
@@ -38,6 +41,7 @@ from .residuals import cloud_of, site_metric
 from .variogram import Subject, Variogram, fit_trend, label_of, unit_of, variogram_of
 
 _LEAST_NUGGET_SHARE = 1e-6
+_PREDICTION = [group for group in groups_of("predict") if group is not PredictOptions]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ class _State(FittedModel):
         return (ClassicalPredictor(self.parts[0].problem, self.fits[0], site_metric(self), self.variant),)
 
 
+@hiding_private_types
 @dataclass(frozen=True, eq=False)
 class Kriging:
     """A variable that is ready to be kriged.
@@ -87,30 +92,61 @@ class Kriging:
         """All that was dropped, moved, assumed or doubted."""
         return self._state.notices
 
-    def predict(self, sites: Any, *, progress: ProgressLike = None, **options: Any) -> pd.DataFrame:
-        """Krige at new sites, with the options and the columns of `Model.predict`.
-
-        ``kriging_variance`` is added. It holds the nugget at a point, and not over a block.
-        """
-        refuse_unknown(
-            options, *(group for group in groups_of("predict") if group.__name__ != "PredictOptions")
-        )
+    def _predict(self, sites: Any, *, progress: ProgressLike = None, **options: Any) -> pd.DataFrame:
+        refuse_unknown(options, *_PREDICTION)
         table = at_points.predict(self._state, sites, progress=progress, **options)
         for name in {"link", "link_se"} & set(table) if not self._state.variant.indicator else ():
             del table[name]
         table["kriging_variance"] = table["observation_se"] ** 2
         return table
 
-    def surface(
+    @calls(_predict, *_PREDICTION)
+    def predict(
+        self,
+        sites: Any,
+        *,
+        thresholds: float | Sequence[float] = (),
+        direction: str = "above",
+        quantiles: float | Sequence[float] = (),
+        rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        crs: Any = None,
+        progress: Callable[[float, str], object] | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Krige at new sites, with the options and the columns of `Model.predict`.
+
+        ``kriging_variance`` is added. It holds the nugget at a point, and not over a block.
+        """
+
+    def _surface(
         self,
         out: str | os.PathLike[str],
         *,
         overwrite: bool = False,
         progress: ProgressLike = None,
         **options: Any,
-    ) -> surfaces.Surface:
-        """Write a GeoTIFF, with the options and the bands of `Model.surface`."""
+    ) -> Surface:
         return surfaces.surface(self._state, out, overwrite=overwrite, progress=progress, **options)
+
+    @calls(_surface, "surface")
+    def surface(
+        self,
+        out: str | os.PathLike[str],
+        *,
+        cell_size: float | None = None,
+        rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None,
+        thresholds: float | Sequence[float] = (),
+        direction: str = "above",
+        clip: Any = None,
+        overwrite: bool = False,
+        progress: Callable[[float, str], object] | None = None,
+        **options: Any,
+    ) -> Surface:
+        """Write a GeoTIFF, with the options and the bands of `Model.surface`."""
 
     def leave_one_out(self) -> pd.DataFrame:
         """Krige each site, as a point, from the others with the variogram held.
@@ -205,22 +241,7 @@ def _with_variogram(trend: _State, metric: Metric, keywords: Mapping[str, Any]) 
     return replace(trend, options=options, metric=metric, parts=parts, fits=(fit,), remarks=remarks), found
 
 
-def classical_kriging(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Kriging:
-    """Prepare the classical kriging of a variable, fitting its variogram.
-
-    For counts, presences and skewed amounts, `fit` gives better maps and limits that respect their range.
-
-    Parameters
-    ----------
-    formula
-        A column's name for ordinary kriging. Terms make it universal: ``"z ~ trend(1)"``, or ``"z ~ depth"``
-        for an external drift.
-    data
-        The sites: a path, a DataFrame or a GeoDataFrame.
-    **options
-        Those of ``describe_options("classical-kriging")``: ``mean`` (simple kriging), ``indicator``,
-        ``median_polish``, ``block``, ``neighbours``, those of the variogram, and ``water``.
-    """
+def _classical_kriging(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Kriging:
     refuse_unknown(options, *groups_of("classical-kriging"))
     parsed, share, how = model_formula(formula), Progress.of(progress), KrigingOptions.pick(options)
     covariance = CurveOptions.pick(options).covariance
@@ -261,3 +282,38 @@ def classical_kriging(formula: str, data: Any, *, progress: ProgressLike = None,
     )
     share.update(1)
     return Kriging(name, found, state)
+
+
+@calls(_classical_kriging, "classical-kriging")
+def classical_kriging(
+    formula: str,
+    data: Any,
+    *,
+    covariance: str = "exponential",
+    fix: Mapping[str, float] | None = None,
+    mean: float | None = None,
+    indicator: float | None = None,
+    neighbours: int | None = None,
+    block: float | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    water: Any = None,
+    progress: Callable[[float, str], object] | None = None,
+    **options: Any,
+) -> Kriging:
+    """Prepare the classical kriging of a variable, fitting its variogram.
+
+    For counts, presences and skewed amounts, `fit` gives better maps and limits that respect their range.
+
+    Parameters
+    ----------
+    formula
+        A column's name for ordinary kriging. Terms make it universal: ``"z ~ trend(1)"``, or ``"z ~ depth"``
+        for an external drift.
+    data
+        The sites: a path, a DataFrame or a GeoDataFrame.
+    **options
+        Those of ``describe_options("classical-kriging")``: ``mean`` (simple kriging), ``indicator``,
+        ``median_polish``, ``block``, ``neighbours``, those of the variogram, and ``water``.
+    """

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from ..model.submodels import Submodel, designs_of, parts_of
 from ..notices import Notice
 from ..options.jobs import groups_of
 from ..options.model import ModelOptions
+from ..options.signatures import calls, hiding_private_types
 from ..options.spec import Option, refuse_unknown
 from ..options.variography import BinOptions, CurveOptions, ResidualOptions, TrendOptions
 from ..runtime.progress import Progress, ProgressLike
@@ -75,6 +76,11 @@ class Subject:
         return bins.mean_by_bin((own[first] + own[second] + drift**2) / 2 - shared)
 
 
+KEPT: Any = ...
+"""The default of a keyword that keeps its present value."""
+
+
+@hiding_private_types
 @dataclass(frozen=True, eq=False)
 class Variogram:
     """An empirical semivariogram and the curve fitted to it.
@@ -119,13 +125,12 @@ class Variogram:
         """The distance in use: ``euclidean``, ``path`` or ``embedded``."""
         return self._subject.cloud.metric.name
 
-    def curve(self, distances: Any, direction: float | None = None) -> Floats:
+    def curve(self, distances: Any, direction: float | None = None) -> np.ndarray:
         """Evaluate the curve: an anisotropic one along its main axis, unless a direction is given."""
         azimuth = self.parameters.get("angle", 0.0) if direction is None else direction
         return self._curve(np.atleast_1d(np.asarray(distances, dtype=float)), azimuth)
 
-    def update(self, **options: Any) -> Variogram:
-        """Bin and fit again with some options changed, without reading or measuring anything again."""
+    def _update(self, **options: Any) -> Variogram:
         refuse_unknown(options, BinOptions, CurveOptions)
         kept = {**self._options[0].changed(), **self._options[1].changed()}
         for name in ("bins", "cutoff") if options.get("bin_edges") is not None else ():
@@ -134,7 +139,23 @@ class Variogram:
             kept.pop("bin_edges", None)
         return variogram_of(self._subject, {**kept, **options})
 
-    def envelope(self, permutations: int = 99, *, progress: ProgressLike = None) -> pd.DataFrame:
+    @calls(_update, BinOptions, CurveOptions)
+    def update(
+        self,
+        *,
+        estimator: str = KEPT,
+        bins: int | None = KEPT,
+        cutoff: float | None = KEPT,
+        directions: float | Sequence[float] = KEPT,
+        covariance: str = KEPT,
+        fix: Mapping[str, float] | None = KEPT,
+        **options: Any,
+    ) -> Variogram:
+        """Bin and fit again with some options changed, without reading or measuring anything again."""
+
+    def envelope(
+        self, permutations: int = 99, *, progress: Callable[[float, str], object] | None = None
+    ) -> pd.DataFrame:
         """Return the table with ``lower`` and ``upper``: in each bin, 95% limits for shuffled values."""
         generator, estimator = np.random.default_rng(self._subject.seed), self._options[0].estimator
         count, draws = _PERMUTATIONS.checked(permutations), []
@@ -261,19 +282,7 @@ def fit_trend(survey: Survey, formula: Formula, options: ModelOptions) -> tuple[
     return part, estimate(part.problem)
 
 
-def variogram(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Variogram:
-    """Estimate the semivariogram of a variable, or of its residuals about a trend, and fit a curve to it.
-
-    Parameters
-    ----------
-    formula
-        A column's name, or a formula such as ``"count ~ log(depth)"`` whose terms are the trend.
-    data
-        The sites: a path, a DataFrame or a GeoDataFrame.
-    **options
-        Those of ``describe_options("variogram")``. The usual ones are ``family``, ``estimator``, ``bins``,
-        ``cutoff``, ``directions``, ``covariance`` and ``water``.
-    """
+def _variogram(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Variogram:
     refuse_unknown(options, *groups_of("variogram"))
     parsed, share = model_formula(formula), Progress.of(progress)
     kind, seed = _kind(options), ResidualOptions.pick(options).seed
@@ -299,6 +308,38 @@ def variogram(formula: str, data: Any, *, progress: ProgressLike = None, **optio
     result = variogram_of(subject, options)
     share.update(1)
     return result
+
+
+@calls(_variogram, "variogram")
+def variogram(
+    formula: str,
+    data: Any,
+    *,
+    family: str = "gaussian",
+    estimator: str = "classical",
+    bins: int | None = None,
+    cutoff: float | None = None,
+    directions: float | Sequence[float] = (),
+    covariance: str = "exponential",
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    water: Any = None,
+    progress: Callable[[float, str], object] | None = None,
+    **options: Any,
+) -> Variogram:
+    """Estimate the semivariogram of a variable, or of its residuals about a trend, and fit a curve to it.
+
+    Parameters
+    ----------
+    formula
+        A column's name, or a formula such as ``"count ~ log(depth)"`` whose terms are the trend.
+    data
+        The sites: a path, a DataFrame or a GeoDataFrame.
+    **options
+        Those of ``describe_options("variogram")``. The usual ones are ``family``, ``estimator``, ``bins``,
+        ``cutoff``, ``directions``, ``covariance`` and ``water``.
+    """
 
 
 def model_variogram(model: FittedModel, **options: Any) -> Variogram:

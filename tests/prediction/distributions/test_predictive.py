@@ -20,7 +20,7 @@ ONES = np.ones(3)
 
 def latent(name, link=(-1.0, 1.0, 5.0), variance=(0.8, 0.05, 0.3), nugget=0.1, trials=1.0):
     kind, link = FAMILIES[name].load(), np.array(link)
-    family = kind(LINKS[kind.links[0]].load()(), 3.0, 1.4)
+    family = kind(LINKS[kind.links[0]].load()()).given({"dispersion": 3.0, "power": 1.4})
     link = link / 3 if kind.support[1] == 1 else link
     return Latent(link, link, family, link, np.array(variance), nugget, np.full(len(link), trials))
 
