@@ -147,6 +147,11 @@ def _trouble(fit: Fit) -> list[Notice]:
         flat = [name for name in fit.bounds if name.startswith(("partial_sill", "range"))]
     else:
         flat = []
+    changing = [
+        name for name in fit.parameters if name.endswith("_time") or name.startswith("variance_drift")
+    ]
+    if all(fit.bounds.get(name) == "lower" for name in changing):
+        flat.append("time_range")
     for name, side in fit.bounds.items():
         if name in flat:
             continue
@@ -158,6 +163,14 @@ def _trouble(fit: Fit) -> list[Notice]:
             )
         elif name in _PLAIN_LIMITS.get(side, ()) or (side == "upper" and name.startswith("scale_")):
             notices.append(Notice("on-bound", where + "A simpler model describes the data as well."))
+            continue
+        elif name == "time_range":
+            where += (
+                "The changes at one time say nothing of the next, as with the dynamics independent."
+                if side == "lower"
+                else "Changes do not fade within the surveys, as with the dynamics random_walk."
+            )
+            notices.append(Notice("on-bound", where))
             continue
         elif side == "lower" and name.startswith(("nugget", "variance_", "partial_sill")):
             where += (

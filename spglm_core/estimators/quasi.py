@@ -196,9 +196,9 @@ class _QuasiLatent(_Quasi):
         if self.covariance.model == "ar1" and "rho" not in self.held and total > 0:
             # The latent process is more strongly correlated than the residuals are.
             self.statistics["residual_rho"] = values["rho"]
-            values["rho"] = float(
-                np.clip(values["rho"] * (1 + dispersion / (total * mu.mean())), -0.9999, 0.9999)
-            )
+            rho = next(parameter for parameter in space.free if parameter.name == "rho")
+            latent = rho.raised(values["rho"]) * (1 + dispersion / (total * mu.mean()))
+            values["rho"] = rho.lowered(float(np.clip(latent, -0.9999, 0.9999)))
         return self._filled(values, total), total
 
     def weighting(self, values: Values) -> Weighting:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 from collections import Counter
 from collections.abc import Collection
@@ -20,7 +21,7 @@ from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.mapping import CovariateOptions
 from ..options.reading import setting
-from ..stats.covariance.separations import Targets
+from ..stats.covariance.separations import TIME, Targets
 from ..stats.covariance.terms import Intercept
 
 
@@ -50,8 +51,12 @@ def covariates(model: FittedModel) -> tuple[str, ...]:
 
 
 def label_columns(model: FittedModel) -> set[str]:
-    """The columns that hold levels, not amounts."""
-    return {name for part in model.parts for name in (*part.design.levels, *part.design.formula.text_columns)}
+    """The columns that hold levels or dates, not amounts."""
+    names = {
+        name for part in model.parts for name in (*part.design.levels, *part.design.formula.text_columns)
+    }
+    clock = model.parts[0].reader.clock
+    return names | {clock.column} if clock and clock.dates else names
 
 
 def _coded_columns(model: FittedModel) -> set[str]:
@@ -178,7 +183,7 @@ class CovariateSource:
 
     def _constant(self, name: str, value: object) -> object:
         if name in self._labels:
-            if not np.isscalar(value):
+            if not (np.isscalar(value) or isinstance(value, datetime.date)):
                 raise InputError(f"The constant for '{name}' must be one level, not {value!r}.")
             return value
         try:
@@ -234,6 +239,11 @@ class CovariateSource:
         for name, limits in self._ranges.items():
             outside = _outside(frame[name], np.array(limits, dtype=float)) & defined
             tally["beyond", name], beyond = int(outside.sum()), beyond | outside
+        if (clock := model.parts[0].reader.clock) and clock.dates:
+            outside = (
+                _outside(pd.Series(targets[0].inputs[TIME]), model.site_targets[0].inputs[TIME]) & defined
+            )
+            tally["date", clock.column], beyond = int(outside.sum()), beyond | outside
         if len(model.parts[-1].rows) < len(model.observed):
             rising = _above_non_zero_sites(model, frame, targets[-1]) & defined & ~beyond
             tally["amount", ""], beyond = int(rising.sum()), beyond | rising
@@ -295,6 +305,9 @@ class CovariateSource:
                     f"{self._ranges[name][1]:.4g}. The trend is extrapolated there; see the extrapolation "
                     "band or column."
                 )
+                found.append(Notice("covariate-extrapolated", message, warning=count > 0.1 * total))
+            elif count and kind == "date":
+                message = f"At {share}, '{name}' lies before the first sample or after the last."
                 found.append(Notice("covariate-extrapolated", message, warning=count > 0.1 * total))
             elif count and kind == "amount":
                 message = (

@@ -12,7 +12,7 @@ from ..catalog import DYNAMICS, TERMS
 from ..distance.metric import Metric
 from ..errors import InputError
 from ..options.model import ModelOptions
-from ..stats.covariance.axes import Autoregression
+from ..stats.covariance.axes import Autoregression, usual_step
 from ..stats.covariance.dynamics import with_dynamics
 from ..stats.covariance.places import Places
 from ..stats.covariance.separations import ROW, TIME, Inputs
@@ -22,23 +22,37 @@ from ..stats.families.base import Family
 from ..stats.formula.design import Design
 from ..stats.formula.levels import level_codes, level_label, sorted_levels
 from ..survey.reading import Survey
+from ..survey.times import Clock
+
+# Beyond these steps between times, a correlation per unit is too near 0 or 1 to be held in a number.
+_SHORTEST_STEP, _LONGEST_STEP = 1e-3, 1e8
 
 
 @dataclass(frozen=True, eq=False)
 class InputReader:
-    """Reads a covariance's inputs from any table. ``levels`` are those of each random intercept's columns."""
+    """Reads a covariance's inputs from any table. ``levels`` are those of each random intercept's columns.
+
+    Times are counted in multiples of ``time_unit``.
+    """
 
     design: Design
-    time: str | None
+    clock: Clock | None
     levels: dict[tuple[str, ...], tuple[str, ...]]
+    time_unit: float = 1.0
 
     @staticmethod
     def of(design: Design, options: ModelOptions, sites: pd.DataFrame) -> InputReader:
         levels = {group: sorted_levels(_group_labels(sites, group)) for group in design.formula.groups}
-        return InputReader(design, options.time, levels)
+        if options.time is None:
+            return InputReader(design, None, levels)
+        clock = Clock.of(sites[options.time])
+        step = usual_step(clock.numbers(sites[options.time]))[0]
+        plain = options.dynamics or "rho" in options.fix or _SHORTEST_STEP <= step <= _LONGEST_STEP
+        return InputReader(design, clock, levels, 1.0 if plain else step)
 
     def __call__(self, table: pd.DataFrame, *, strict: bool = True) -> Inputs:
-        found = {} if self.time is None else {TIME: _times(table, self.time)}
+        clock = self.clock
+        found = {} if clock is None else {TIME: clock.numbers(table[clock.column]) / self.time_unit}
         for group, known in self.levels.items():
             codes = np.full(len(table), -1)
             if all(name in table for name in group):
@@ -88,7 +102,7 @@ def covariance_of(
 def _fields(options: ModelOptions, design: Design, inputs: Inputs, directional: bool) -> tuple[Term, ...]:
     """The terms of space and time."""
     if options.dynamics is None:
-        axes = () if options.time is None else (Autoregression(),)
+        axes = () if options.time is None else (Autoregression(TIME, *usual_step(inputs[TIME])),)
         return Covariance.named(options.covariance, False, directional, axes).terms
     if options.time is None:
         raise InputError("dynamics needs the column of times: give time.")
@@ -130,13 +144,6 @@ def _check_replication(options: ModelOptions, covariance: Covariance, inputs: In
                 f"'{column}' is the same at all sites, so {parameter} cannot be estimated. Leave it out of "
                 "the model."
             )
-
-
-def _times(table: pd.DataFrame, column: str) -> Floats:
-    times = pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float)
-    if np.isnan(times).any():
-        raise InputError(f"The times in '{column}' must be numbers, such as years or days.")
-    return times
 
 
 def _group_labels(table: pd.DataFrame, group: tuple[str, ...]) -> Floats:

@@ -19,6 +19,7 @@ class Parameter:
 
     It moves on the scale log(value + shift), or value / step where a step is given. The shift lets a
     variance reach zero in a finite number of steps. ``domain`` holds the values at which it may be fixed.
+    With a step, the value's size is first raised to the ``power``.
     """
 
     name: str
@@ -28,21 +29,31 @@ class Parameter:
     shift: float = 0.0
     step: float | None = None
     domain: tuple[float, float] = (1e-300, math.inf)
+    power: float = 1.0
+
+    def raised(self, value: float) -> float:
+        return math.copysign(abs(value) ** self.power, value)
+
+    def lowered(self, raised: float) -> float:
+        """The inverse of `raised`."""
+        return math.copysign(max(abs(raised) ** (1 / self.power), 1e-300 * (self.power != 1)), raised)
 
     def internal(self, value: float) -> float:
         value = min(max(value, self.lower), self.upper)
-        return value / self.step if self.step else math.log(value + self.shift)
+        return self.raised(value) / self.step if self.step else math.log(value + self.shift)
 
     def value(self, internal: float) -> float:
         if internal <= self.internal(self.lower) + 1e-12:
             return self.lower
         if internal >= self.internal(self.upper) - 1e-12:
             return self.upper
-        return internal * self.step if self.step else math.exp(internal) - self.shift
+        return self.lowered(internal * self.step) if self.step else math.exp(internal) - self.shift
 
     def slope(self, value: float) -> float:
         """d value / d internal."""
-        return self.step or value + self.shift
+        if not self.step:
+            return value + self.shift
+        return self.step * max(abs(value), 1e-300) ** (1 - self.power) / self.power
 
     def bound_reached(self, value: float) -> str | None:
         """``lower`` or ``upper`` if the value sits on that bound."""

@@ -96,7 +96,7 @@ def _best_starts(points: VariogramPoints, covariance: Covariance, space: Paramet
         elif parameter.name == "angle":
             axes["angle"] = np.arange(0.0, 180.0, 45.0)
         elif parameter.name == "rho":
-            axes["rho"] = parameter.upper * np.array([0.1, 0.5, 0.9])
+            axes["rho"] = parameter.upper * np.array([0.1, 0.5, 0.9]) ** (1 / parameter.power)
     free = [name for name in covariance.variances if name in space.names]
     weights = np.sqrt(points.pairs) / np.maximum(points.gamma, 0.1 * points.gamma.mean())
     starts = []

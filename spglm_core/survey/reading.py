@@ -22,6 +22,7 @@ from ..options.water import WaterOptions
 from ..runtime.progress import Progress
 from ..stats.formula.parsing import Formula, parse_formula
 from .shoreline import open_lake, place_sites
+from .times import with_dates
 
 _DEGREES = "EPSG:4326"
 
@@ -120,6 +121,9 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
         sites = replace(
             sites, table=sites.table.assign(**{name: sites.xy[:, "xy".index(name)] for name in absent})
         )
+    if options.time is not None:
+        dated, assumed = with_dates(sites.table, options.time)
+        sites = replace(sites, table=dated, notices=sites.notices + assumed)
     coordinate_columns = _coordinate_columns(sites, covariates)
     lake, notices = open_lake(water, sites, progress)
     placed, moved = replace(sites, notices=sites.notices + notices), np.zeros(len(sites))

@@ -97,11 +97,15 @@ class Unknown:
 
     def position(self, value: float) -> float:
         shift, step = self.parameter.shift, self.parameter.step
-        return value / step if step else math.asinh(math.sqrt(value / shift)) if shift else math.log(value)
+        if step:
+            return self.parameter.raised(value) / step
+        return math.asinh(math.sqrt(value / shift)) if shift else math.log(value)
 
     def value(self, position: float) -> float:
         shift, step = self.parameter.shift, self.parameter.step
-        return position * step if step else shift * math.sinh(position) ** 2 if shift else math.exp(position)
+        if step:
+            return self.parameter.lowered(position * step)
+        return shift * math.sinh(position) ** 2 if shift else math.exp(position)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -111,6 +115,9 @@ class Unknown:
         """The log prior density of a position between the `ends`."""
         shift, step = self.parameter.shift, self.parameter.step
         stretch = 0.0 if step else math.log(math.sinh(2 * position)) if shift else position
+        if self.parameter.power != 1 and self.prior.law != "uniform":
+            # A uniform prior is one on the correlation over a step, whatever the unit of time.
+            stretch = math.log(self.parameter.slope(self.value(position)))
         return _LAWS[self.prior.law].log_density(self.value(position), *self.prior.arguments) + stretch
 
 
@@ -137,7 +144,7 @@ def _default(parameter: Parameter, problem: Problem, plain: Scored, start: Value
     if name == "ratio":
         along_longest = not {"angle", *ranges} & set(problem.held)
         return Prior("uniform", (parameter.lower, 1.0)) if along_longest else Prior("lognormal", (1.0, 1.0))
-    law = "loguniform" if name.startswith(("smoothness", "tail")) else "uniform"
+    law = "loguniform" if name.startswith(("smoothness", "tail", "time_range")) else "uniform"
     return Prior(law, (parameter.lower, parameter.upper))
 
 
