@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Callable, Protocol
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -12,11 +13,10 @@ from ..arrays import Floats, Ints
 from ..runtime.progress import Progress
 from .fields import Fields
 from .graph import ShoreGraph
-from .mesh import NEXT, Mesh
+from .mesh import Mesh
 from .stress import place_landmarks, place_nodes
 
 DIMENSION = 8
-_MOST_LANDMARKS = 512
 
 
 @dataclass(frozen=True)
@@ -36,29 +36,59 @@ class Embedding:
         return result
 
 
-def embed(graph: ShoreGraph, mesh: Mesh, dimension: int, progress: Progress) -> Embedding:
-    """Embed a mesh of the graph's water. The sites play no part, so their number and order do not matter."""
+class Ruler(Protocol):
+    """The distances that an embedding is to match. Positions are measured as in the mesh."""
+
+    @property
+    def landmarks(self) -> int:
+        """The most sources that are worth measuring from."""
+
+    def lengths(self, start: Floats, end: Floats) -> Floats:
+        """Return the lengths of short straight lines in the water."""
+
+    def measuring(self, sources: Floats, progress: Progress) -> Callable[[Floats], Floats]:
+        """Return a function from points to their (points, sources) distances."""
+
+
+@dataclass(frozen=True)
+class PathRuler:
+    """Exact paths."""
+
+    graph: ShoreGraph
+    landmarks = 512
+
+    def lengths(self, start: Floats, end: Floats) -> Floats:
+        return np.hypot(*(start - end).T)
+
+    def measuring(self, sources: Floats, progress: Progress) -> Callable[[Floats], Floats]:
+        fields = Fields(self.graph, sources, progress)
+        return lambda xy: fields.at(*self.graph.mesh.locate(xy))
+
+
+def in_plane(mesh: Mesh, dimension: int) -> Embedding:
+    """The embedding of water in which every path is straight."""
     position = np.zeros((len(mesh.node_xy), dimension))
     position[:, :2] = mesh.node_xy
-    if not len(graph.xy):
-        return Embedding(mesh, position)
+    return Embedding(mesh, position)
+
+
+def embed(ruler: Ruler, mesh: Mesh, dimension: int, progress: Progress) -> Embedding:
+    """Embed a mesh of one water. The sites play no part, so their number and order do not matter."""
+    position = in_plane(mesh, dimension).position
     # Round-off can cut a sliver off the mesh. It keeps its place in the plane.
     main = np.bincount(mesh.water, mesh.areas).argmax()
-    nodes = np.flatnonzero(mesh.node_water == main)
-    triangles = np.searchsorted(nodes, mesh.nodes[mesh.water == main])
-    sides = np.sort(np.column_stack([triangles.ravel(), triangles[:, NEXT].ravel()]), axis=1)
-    edges = np.column_stack(np.divmod(np.unique(sides @ (len(nodes), 1)), len(nodes)))
-    xy = mesh.node_xy[nodes]
-    lengths = np.hypot(*(xy[edges[:, 0]] - xy[edges[:, 1]]).T)
+    nodes, edges = np.flatnonzero(mesh.node_water == main), mesh.edges()
+    edges = np.searchsorted(nodes, edges[mesh.node_water[edges[:, 0]] == main])
+    lengths = ruler.lengths(*mesh.node_xy[nodes][edges.T])
 
-    count = min(_MOST_LANDMARKS, max(len(nodes) // 6, dimension + 1))
+    count = min(ruler.landmarks, max(len(nodes) // 6, dimension + 1))
     landmarks, spacing = _spread_out(edges, lengths, count, progress.part(0, 0.1))
-    afloat = _afloat(mesh)[nodes]
-    fields = Fields(graph, afloat[landmarks], progress.part(0.1, 0.35))
+    afloat = mesh.afloat()[1][nodes]
+    measure = ruler.measuring(afloat[landmarks], progress.part(0.1, 0.35))
     distance = np.empty((len(nodes), count), dtype=np.float32)
     for start in progress.part(0.35, 0.6).over(range(0, len(nodes), 2048)):
         part = slice(start, start + 2048)
-        distance[part] = fields.at(*graph.mesh.locate(afloat[part])) / spacing
+        distance[part] = measure(afloat[part]) / spacing
     _bridge(distance, edges, lengths / spacing, landmarks)
 
     among = distance[landmarks].astype(float)
@@ -67,14 +97,15 @@ def embed(graph: ShoreGraph, mesh: Mesh, dimension: int, progress: Progress) -> 
     return Embedding(mesh, position)
 
 
-def _links(edges: Ints, lengths: Floats) -> csr_matrix:
+def links_of(edges: Ints, lengths: Floats) -> csr_matrix:
+    """Return the symmetric sparse matrix of an undirected graph."""
     size = edges.max() + 1
     return csr_matrix((np.tile(lengths, 2), (edges.T.ravel(), edges[:, ::-1].T.ravel())), shape=(size, size))
 
 
 def _spread_out(edges: Ints, lengths: Floats, count: int, progress: Progress) -> tuple[Ints, float]:
     """Pick nodes, each the furthest along the mesh from those before. Return them and their spacing."""
-    links = _links(edges, lengths)
+    links = links_of(edges, lengths)
     chosen, gap, spacing = [], np.full(links.shape[0], np.inf), np.inf
     for _ in progress.over(range(count)):
         chosen.append(int(gap.argmax()))
@@ -83,16 +114,8 @@ def _spread_out(edges: Ints, lengths: Floats, count: int, progress: Progress) ->
     return np.array(chosen), float(spacing)
 
 
-def _afloat(mesh: Mesh) -> Floats:
-    """Each node drawn a little way into its largest triangle, so that it is clear which shore it is on."""
-    order = np.argsort(mesh.areas, kind="stable")
-    centres = np.empty_like(mesh.node_xy)
-    centres[mesh.nodes[order]] = mesh.node_xy[mesh.nodes[order]].mean(axis=1)[:, None]
-    return mesh.node_xy + 1e-4 * (centres - mesh.node_xy)
-
-
 def _bridge(distance: Floats, edges: Ints, lengths: Floats, landmarks: Ints) -> None:
     """Measure along the mesh where a gap as narrow as round-off is open in it but closed in the graph."""
     for column in np.flatnonzero(np.isinf(distance).any(axis=0)):
         cut_off = np.isinf(distance[:, column])
-        distance[cut_off, column] = dijkstra(_links(edges, lengths), indices=landmarks[column])[cut_off]
+        distance[cut_off, column] = dijkstra(links_of(edges, lengths), indices=landmarks[column])[cut_off]

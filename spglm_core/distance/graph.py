@@ -88,7 +88,7 @@ class ShoreGraph:
         start, end, length = map(np.concatenate, zip(self._edges, (source + count, headland, length)))
         # A sparse matrix would take an edge of no length for no edge.
         graph = csr_matrix((np.maximum(length, 1e-300), (start, end)), shape=(size, size))
-        find = _networkx_search(graph) if engine == "networkx" else _scipy_search(graph)
+        find = searcher(graph, engine)
         distance = np.empty((count, len(sources)))
         before = np.empty((count, len(sources)), dtype=np.int32)
         step = 1 if engine == "networkx" else 32
@@ -101,7 +101,10 @@ class ShoreGraph:
         return distance, before
 
 
-def _scipy_search(graph: Any) -> Any:
+def searcher(graph: Any, engine: str) -> Any:
+    """Return a function from nodes of a sparse directed graph to their rows of distances and predecessors."""
+    if engine == "networkx":
+        return _networkx_search(graph)
     return lambda sources: dijkstra(graph, indices=sources, return_predecessors=True)
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Callable, TypeVar
 
 import numpy as np
 
@@ -14,17 +14,26 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, LimitError
 from ..runtime.progress import SILENT, Progress
 from . import lake_state
-from .embedding import DIMENSION, Embedding, embed
+from .embedding import DIMENSION, Embedding, PathRuler, embed, in_plane
 from .fields import Fields
 from .graph import ShoreGraph
 from .mesh import Mesh
 from .metric import Metric
 from .outline import Outline
-from .water_metrics import WATERS_APART, EmbeddedMetric, PathMetric, as_keys
+from .shortlist import distances_at
+from .water_metrics import WATERS_APART, EmbeddedMetric, PathMetric, SourceFields, as_keys
 
 _FIELD_BYTES = 400e6  # for fields kept in case the same sites come again; the latest is always kept
 _MOST_FIELD_VALUES = 100_000_000
 _MOST_GRID_POINTS = 200_000
+_MOST_DERIVED = 10
+
+Kept = TypeVar("Kept")
+
+
+def most_sources(nodes: int) -> int:
+    """The most sources whose distances to each other and to so many nodes may be stored."""
+    return int((math.sqrt(nodes**2 + 4 * _MOST_FIELD_VALUES) - nodes) / 2)
 
 
 class Lake:
@@ -42,12 +51,16 @@ class Lake:
         embedding is resolved, and the size of the boxes in which a map's distances are worked out.
     """
 
+    kind = "path"
+    """The name of its metric of shortest paths."""
+
     def __init__(self, geometry: Any, cell_size: float | None = None) -> None:
         self.outline = geometry if isinstance(geometry, Outline) else Outline.of(geometry)
         self.middle = (self.outline.low + self.outline.high) / 2
         self.chosen_cell_size = cell_size
         self.embeddings: dict[tuple[int, int], Embedding] = {}
-        self._fields: dict[tuple[str, bytes], Fields] = {}
+        self._fields: dict[tuple[str, bytes], SourceFields] = {}
+        self._derived: dict[Hashable, Any] = {}
         self._graph: ShoreGraph | None = None
         self._lock = threading.RLock()
         if cell_size is not None and cell_size < (least := self.outline.spacing_for(_MOST_GRID_POINTS)):
@@ -58,10 +71,25 @@ class Lake:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            return {**vars(self), "embeddings": dict(self.embeddings), "_fields": {}, "_lock": None}
+            unsent: dict[str, Any] = {"_fields": {}, "_derived": {}, "_lock": None}
+            return {**vars(self), "embeddings": dict(self.embeddings), **unsent}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.RLock())
+
+    @property
+    def plain(self) -> Lake:
+        """The same water with exact paths and no resistance."""
+        return self
+
+    def derived(self, key: Hashable, build: Callable[[], Kept]) -> Kept:
+        """Return something that is worked out from the lake, and keep it for the next job that asks."""
+        with self._lock:
+            found = self._derived.pop(key, None)
+        found = build() if found is None else found
+        with self._lock:
+            self._derived = {**dict(list(self._derived.items())[1 - _MOST_DERIVED :]), key: found}
+        return found
 
     @property
     def geometry(self) -> Any:
@@ -89,7 +117,8 @@ class Lake:
         """Roughly the memory taken by all that has been built."""
         views = 0 if self._graph is None else 2 * self._graph.views.rays.nbytes
         nodes = len(self.outline.vertices) + sum(len(e.position) for e in list(self.embeddings.values()))
-        return views + 500 * nodes + sum(fields.nbytes for fields in list(self._fields.values()))
+        kept = [*self._fields.values(), *self._derived.values()]
+        return views + 500 * nodes + sum(one.nbytes for one in kept)
 
     def contains(self, xy: Floats) -> Bools:
         """Say which points lie in the water."""
@@ -128,14 +157,14 @@ class Lake:
     def metric(
         self, sites_xy: Floats, kind: str, *, max_dimension: int | None = None, progress: Progress = SILENT
     ) -> Metric:
-        """Return the ``path`` or ``embedded`` metric of sites that lie in the water.
+        """Return the metric, of its own `kind` or ``embedded``, of sites that lie in the water.
 
         `max_dimension` caps the embedding's dimension, for correlation functions that are valid in few.
         """
-        if kind == "path":
+        if kind == self.kind:
             return self.paths(sites_xy, max_dimension=max_dimension, progress=progress)
         if kind != "embedded":
-            raise InputError(f"Distance through the water is 'path' or 'embedded', not '{kind}'.")
+            raise InputError(f"Distance through the water is '{self.kind}' or 'embedded', not '{kind}'.")
         water = self.water_of(sites_xy)
         return EmbeddedMetric(self, sites_xy, water, self.embedded(sites_xy, water, max_dimension, progress))
 
@@ -151,37 +180,53 @@ class Lake:
         keys, column = np.unique(as_keys(sites_xy), return_inverse=True)
         positions = np.column_stack([keys.real, keys.imag])
         with self._lock:
-            graph = self.graph(progress.part(0, 0.5, "Tracing the shoreline"))
-            if len(keys) * (len(keys) + len(graph.xy)) > _MOST_FIELD_VALUES:
-                most = (math.sqrt(len(graph.xy) ** 2 + 4 * _MOST_FIELD_VALUES) - len(graph.xy)) / 2
-                raise LimitError(
-                    f"Path distance on this shoreline takes up to {int(most):,} sites, and there are "
-                    f"{len(keys):,}. Use distance 'embedded', or a larger shore_tolerance."
-                )
             key = engine, keys.tobytes()
-            fields = self._fields.pop(key, None) or Fields(
-                graph, positions - self.middle, progress.part(0.5, 1, "Measuring through the water"), engine
-            )
+            fields = self._fields.pop(key, None) or self._fields_of(positions - self.middle, engine, progress)
             while (
                 self._fields and fields.nbytes + sum(f.nbytes for f in self._fields.values()) > _FIELD_BYTES
             ):
                 del self._fields[next(iter(self._fields))]
             self._fields[key] = fields
-        return PathMetric(self, fields, positions, column, max_dimension)
+        return PathMetric(self, fields, positions, column, max_dimension, self.kind)
+
+    def most_sites(self) -> int:
+        """The most sites whose paths may be stored."""
+        return most_sources(len(self.graph().xy))
+
+    def _fields_of(self, sources: Floats, engine: str, progress: Progress) -> SourceFields:
+        graph = self.graph(progress.part(0, 0.5, "Tracing the shoreline"))
+        if len(sources) > (most := self.most_sites()):
+            raise LimitError(
+                f"Path distance on this shoreline takes up to {most:,} sites, and there are "
+                f"{len(sources):,}. Use distance 'embedded', or a larger shore_tolerance."
+            )
+        return Fields(graph, sources, progress.part(0.5, 1, "Measuring through the water"), engine)
+
+    def measure(self, fields: Any, xy: Floats, columns: Ints) -> Floats:
+        """Return the distances from points, measured from the middle, to some sources of its fields."""
+        return distances_at(fields, xy, self.cell_size, columns)
+
+    def body(self, water: int) -> Lake:
+        """Return one body of water as a lake with exact paths."""
+        return self.plain if self.waters == 1 else Lake(self.outline.polygon(water))
 
     def _embedding(self, water: int, dimension: int, progress: Progress) -> Embedding:
         with self._lock:
             if (water, dimension) not in self.embeddings:
-                body = self if self.waters == 1 else Lake(self.outline.polygon(water))
-                graph = body.graph(progress.part(0, 0.15))
-                spacing = self.chosen_cell_size or body.outline.spacing_for(self._grid_points(body))
-                mesh = Mesh.of(body.outline, spacing) if len(graph.xy) else body.mesh
-                self.embeddings[water, dimension] = embed(graph, mesh, dimension, progress.part(0.15, 1))
+                self.embeddings[water, dimension] = self._embed(self.body(water), dimension, progress)
             return self.embeddings[water, dimension]
 
-    def _grid_points(self, body: Lake) -> float:
-        """Share the grid among the waters so that thousands of ponds stay cheap."""
-        return 4000 * max(body.geometry.area / self._area, min(1.0, 5 / self.waters), 0.02)
+    def _embed(self, body: Lake, dimension: int, progress: Progress) -> Embedding:
+        graph = body.graph(progress.part(0, 0.15))
+        if not len(graph.xy):
+            return in_plane(body.mesh, dimension)
+        mesh = Mesh.of(body.outline, self.chosen_cell_size or self.spacing_in(body))
+        return embed(PathRuler(graph), mesh, dimension, progress.part(0.15, 1))
+
+    def spacing_in(self, body: Lake, points: float = 4000) -> float:
+        """Share a mesh of so many points among the waters, so that thousands of ponds stay cheap."""
+        share = max(body.geometry.area / self._area, min(1.0, 5 / self.waters), 0.02)
+        return body.outline.spacing_for(points * share)
 
     @cached_property
     def _area(self) -> float:
@@ -194,12 +239,25 @@ class Lake:
         dimension = min(max_dimension or DIMENSION, DIMENSION)
         if dimension < 2:
             raise InputError("A lake cannot be embedded in fewer than two dimensions.")
-        result = np.empty((len(xy), dimension))
+        return self.interpolated(
+            xy, water, dimension, lambda body, share: self._embedding(body, dimension, share), progress
+        )
+
+    def interpolated(
+        self,
+        xy: Floats,
+        water: Ints,
+        columns: int,
+        of_water: Callable[[int, Progress], Embedding],
+        progress: Progress = SILENT,
+    ) -> Floats:
+        """Return at each point the values that a mesh of its own body of water holds."""
+        result = np.empty((len(xy), columns))
         order = np.argsort(water, kind="stable")
         bodies, starts = np.unique(water[order], return_index=True)
         for done, (body, rows) in enumerate(zip(bodies.tolist(), np.split(order, starts[1:]))):
             share = progress.part(done / len(bodies), (done + 1) / len(bodies), "Embedding the water")
-            embedding = self._embedding(body, dimension, share)
+            embedding = of_water(body, share)
             shore = self.outline.outer_shore(body)
             middle = (shore.min(axis=0) + shore.max(axis=0)) / 2
             for start in range(0, len(rows), 16_384):

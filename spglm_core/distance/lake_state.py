@@ -57,7 +57,7 @@ def unpack(state: Mapping[str, Any]) -> tuple[Outline, float | None, dict[tuple[
         raise ValueError("the embeddings do not add up")
     embeddings = {}
     for (water, dimension), points, triangles, passable, stored in zip(table[:, :2].tolist(), *parts):
-        if not (2 <= dimension <= DIMENSION and 0 < len(passable) <= len(triangles)):
+        if not (1 <= dimension <= DIMENSION and 0 < len(passable) <= len(triangles)):
             raise ValueError("an embedding has the wrong size")
         if triangles.min() < 0 or triangles.max() >= len(points) // 2:
             raise ValueError("an embedding refers to points that it does not have")

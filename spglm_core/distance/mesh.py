@@ -56,8 +56,11 @@ class Mesh:
         self.node_water[self.nodes] = self.water[:, None]
 
     @classmethod
-    def of(cls, outline: Outline, spacing: float | None = None) -> Mesh:
-        """Triangulate the shoreline's vertices; with a spacing, also a grid along and off the shore."""
+    def of(cls, outline: Outline, spacing: float | None = None, inner: Floats | None = None) -> Mesh:
+        """Triangulate the shoreline's vertices; with a spacing, also a grid along and off the shore.
+
+        ``inner`` are points in the water to take in place of the grid off the shore.
+        """
         middle = (outline.low + outline.high) / 2
         shore, following = outline.vertices - middle, outline.following
         offshore = np.empty((0, 2))
@@ -66,8 +69,11 @@ class Mesh:
             rings = np.searchsorted(segment, outline.ring_offsets)
             following = np.arange(1, len(shore) + 1)
             following[rings[1:] - 1] = rings[:-1]
-            offshore = _lattice(outline, spacing) - middle
-            offshore = offshore[cKDTree(shore).query(offshore)[0] > 0.6 * spacing]
+            if inner is None:
+                offshore = _lattice(outline, spacing) - middle
+                offshore = offshore[cKDTree(shore).query(offshore)[0] > 0.6 * spacing]
+            else:
+                offshore = inner - middle
         frame = (outline.high - middle + 0.05 * outline.extent) * np.array(
             [(-1, -1), (1, -1), (1, 1), (-1, 1)]
         )
@@ -154,6 +160,38 @@ class Mesh:
         areas = to[:, NEXT, 0] * to[:, PREVIOUS, 1] - to[:, NEXT, 1] * to[:, PREVIOUS, 0]
         areas = np.maximum(areas, np.finfo(float).tiny)
         return areas / areas.sum(axis=1, keepdims=True)
+
+    def sees(self, start: Floats, triangle: Ints, end: Floats) -> Bools:
+        """Say which straight lines stay in the water, given the triangles that they start in."""
+        clear, walking = np.zeros(len(start), dtype=bool), np.arange(len(start))
+        ends, here = np.vstack([start.T, end.T]), triangle
+        for _ in range(self.wet):
+            soonest, side = np.full(len(here), np.inf), np.full(len(here), -1)
+            for k in range(3):
+                a, b, c = self._lines[k].take(here, axis=1)
+                before, after = a * ends[0] + b * ends[1] + c, a * ends[2] + b * ends[3] + c
+                share = before / np.maximum(before - after, 1e-300 + 1e-13 * self.extent)
+                leaves = (after < -1e-13 * self.extent) & (share < soonest)
+                soonest, side = np.where(leaves, share, soonest), np.where(leaves, 3 * here + k, side)
+            clear[walking[side < 0]] = True
+            on = np.flatnonzero((side >= 0) & self.passable[side])
+            if not len(on):
+                break
+            walking, ends, here = walking[on], ends.take(on, axis=1), self.twin[side[on]] // 3
+        return clear
+
+    def edges(self) -> Ints:
+        """Return the pairs of nodes that the sides of the water's triangles join, each once."""
+        sides = np.sort(np.column_stack([self.nodes.ravel(), self.nodes[:, NEXT].ravel()]), axis=1)
+        return np.column_stack(np.divmod(np.unique(sides @ (len(self.node_xy), 1)), len(self.node_xy)))
+
+    def afloat(self) -> tuple[Ints, Floats]:
+        """Return each node's largest triangle, and the node drawn a little way into it, off its shore."""
+        order = np.argsort(self.areas, kind="stable")
+        largest = np.empty(len(self.node_xy), dtype=np.intp)
+        largest[self.nodes[order]] = order[:, None]
+        centres = self.node_xy[self.nodes[largest]].mean(axis=1)
+        return largest, self.node_xy + 1e-4 * (centres - self.node_xy)
 
     @cached_property
     def areas(self) -> Floats:

@@ -19,7 +19,11 @@ class Metric(Protocol):
 
     @property
     def name(self) -> str:
-        """``euclidean``, ``path`` or ``embedded``."""
+        """What users call it, such as ``euclidean`` or ``path``. Code asks for the traits below instead."""
+
+    @property
+    def straight(self) -> bool:
+        """Whether it is the straight line on the map, which takes no notice of land."""
 
     @property
     def sites(self) -> Floats:
@@ -27,7 +31,10 @@ class Metric(Protocol):
 
     @property
     def dimension(self) -> int | None:
-        """The dimension of the Euclidean space that the distances live in, or None if there is none."""
+        """The dimension of the Euclidean space that the distances live in, or None if there is none.
+
+        Without one, a correlation function of the distances need not be valid, and must be checked.
+        """
 
     def among_sites(self) -> Floats:
         """Return the symmetric (n, n) matrix. The caller must not change it."""
@@ -42,6 +49,9 @@ class Metric(Protocol):
         are set so far apart that no correlation function reaches across.
         """
 
+    def across(self, xy: Floats) -> Floats | None:
+        """Return the points' offsets across a channel, or None if the metric follows no channel."""
+
     def subset(self, index: Ints) -> Metric:
         """Return the metric of some of the sites, reusing all that has been computed."""
 
@@ -52,6 +62,7 @@ class Euclidean:
 
     sites: Floats
     name = "euclidean"
+    straight = True
     dimension = 2
 
     def among_sites(self) -> Floats:
@@ -62,6 +73,9 @@ class Euclidean:
 
     def coordinates(self, xy: Floats) -> Floats:
         return xy
+
+    def across(self, xy: Floats) -> None:
+        return None
 
     def subset(self, index: Ints) -> Euclidean:
         return Euclidean(self.sites[index])

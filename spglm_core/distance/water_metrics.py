@@ -5,14 +5,12 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
-from .fields import Fields
-from .shortlist import distances_at
 
 WATERS_APART = 1e15
 """The step between separate waters along an axis of their own, where it costs the other axes no precision."""
@@ -24,16 +22,26 @@ class Water(Protocol):
     middle: Floats
 
     @property
-    def cell_size(self) -> float: ...
-
-    @property
     def waters(self) -> int: ...
+
+    def measure(self, fields: Any, xy: Floats, columns: Ints) -> Floats: ...
 
     def water_of(self, xy: Floats) -> Ints: ...
 
     def embedded(self, xy: Floats, water: Ints, max_dimension: int | None) -> Floats: ...
 
     def coordinates(self, xy: Floats, max_dimension: int | None) -> Floats: ...
+
+
+class SourceFields(Protocol):
+    """The distances from some sources. Positions are measured from the middle of the lake."""
+
+    among_sources: Floats
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def routes(self, source: int, ends: Ints) -> list[Floats]: ...
 
 
 def as_keys(xy: Floats) -> Floats:
@@ -43,18 +51,19 @@ def as_keys(xy: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class PathMetric:
-    """The length of the shortest path through the water.
+    """The length of the shortest path through the water, or the cost of the cheapest one on a grid.
 
     The fields are those of the distinct `positions`, in sorted order, so the rows' order cannot matter.
     `column` says which of them each site has.
     """
 
     lake: Water
-    fields: Fields
+    fields: SourceFields
     positions: Floats
     column: Ints
     max_dimension: int | None = None
-    name = "path"
+    name: str = "path"
+    straight = False
     dimension = None
 
     @cached_property
@@ -65,7 +74,7 @@ class PathMetric:
         return self.fields.among_sources[np.ix_(self.column, self.column)]
 
     def to_targets(self, xy: Floats) -> Floats:
-        distance = distances_at(self.fields, xy - self.lake.middle, self.lake.cell_size, self.column)
+        distance = self.lake.measure(self.fields, xy - self.lake.middle, self.column)
         # The two directions of a path differ by round-off, and a site must have exactly its own row.
         known, asked = as_keys(self.positions), as_keys(xy)
         nearest = np.minimum(np.searchsorted(known, asked), len(known) - 1)
@@ -76,6 +85,9 @@ class PathMetric:
 
     def coordinates(self, xy: Floats) -> Floats:
         return self.lake.coordinates(xy, self.max_dimension)
+
+    def across(self, xy: Floats) -> None:
+        return None
 
     def subset(self, index: Ints) -> PathMetric:
         return dataclasses.replace(self, column=self.column[index])
@@ -96,6 +108,7 @@ class EmbeddedMetric:
     water: Ints
     position: Floats
     name = "embedded"
+    straight = False
 
     @property
     def dimension(self) -> int:
@@ -120,5 +133,10 @@ class EmbeddedMetric:
     def coordinates(self, xy: Floats) -> Floats:
         return self.lake.coordinates(xy, self.dimension)
 
+    def across(self, xy: Floats) -> Floats | None:
+        return None
+
     def subset(self, index: Ints) -> EmbeddedMetric:
-        return EmbeddedMetric(self.lake, self.sites[index], self.water[index], self.position[index])
+        return dataclasses.replace(
+            self, sites=self.sites[index], water=self.water[index], position=self.position[index]
+        )

@@ -1,0 +1,1 @@
+"""Shortest and least-cost paths on a raster of the water."""
