@@ -7,10 +7,21 @@ QGIS_PACKAGES = qgis python3-qgis xvfb xauth python3-venv python3-scipy python3-
 BIN = .venv/bin
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -n auto --dist loadfile
 
-.PHONY: demo test check test-newest test-qgis format plugin reference validation bench qgis-packages clean
+# With STRICT=1, each of the two runs may skip only what the other one has.
+ONLY_WITH_QGIS = QGIS|osgeo
+ONLY_WITH_NEWEST = statsmodels|formulaic|distributed|Bandit|the wheel is built
+
+.PHONY: demo quick durations test check test-newest test-qgis format plugin reference validation bench qgis-packages clean
 
 demo: .venv/base
 	$(BIN)/spglm demo demo --overwrite
+
+# The cheapest tests of every part, in under two minutes. `make durations` measures what they cost.
+quick: .venv/test
+	$(call PYTEST,.venv) --quick
+
+durations: .venv/test
+	$(call PYTEST,.venv) --record-durations $(TESTS)
 
 test: check test-newest test-qgis
 
@@ -21,12 +32,12 @@ check: .venv/test
 	$(BIN)/lint-imports --no-cache
 
 test-newest: .venv/test
-	SPGLM_REQUIRE="$(if $(STRICT),real data)" $(call PYTEST,.venv)
+	$(if $(STRICT),SPGLM_MAY_SKIP="$(ONLY_WITH_QGIS)") $(call PYTEST,.venv)
 
 test-qgis:
 	@if $(QGIS_PYTHON) -c "import qgis" 2>/dev/null; then \
 		$(MAKE) --no-print-directory .venv-qgis/test .venv-wheels/done && \
-		SPGLM_REQUIRE="$(if $(STRICT),real data|QGIS)" PROJ_DATA=$${PROJ_DATA:-/usr/share/proj} $(call PYTEST,.venv-qgis); \
+		$(if $(STRICT),SPGLM_MAY_SKIP="$(ONLY_WITH_NEWEST)") PROJ_DATA=$${PROJ_DATA:-/usr/share/proj} $(call PYTEST,.venv-qgis); \
 	else \
 		echo "QGIS is not installed, so its tests did not run. On Debian or Ubuntu:"; \
 		echo "sudo apt-get install --no-install-recommends $(QGIS_PACKAGES)"; \
@@ -65,9 +76,12 @@ clean:
 	touch $@
 
 # Only what the system lacks is added, so that pip replaces none of its libraries.
-.venv-qgis/test: pyproject.toml
+.venv-qgis/test: pyproject.toml Makefile
 	$(QGIS_PYTHON) -m venv --system-site-packages .venv-qgis
-	.venv-qgis/bin/python -m pip install --quiet pytest pytest-xdist hypothesis click rich
+	.venv-qgis/bin/python -m pip list --format=freeze | grep -iE '^(numpy|scipy|pandas|shapely|pyproj)==' \
+		> .venv-qgis/system.txt || true
+	.venv-qgis/bin/python -m pip install --quiet --constraint .venv-qgis/system.txt pytest pytest-xdist hypothesis \
+		click rich openpyxl scipy geopandas rasterio networkx matplotlib jinja2
 	.venv-qgis/bin/python -m pip install --quiet --no-deps --editable .
 	touch $@
 

@@ -3,9 +3,41 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import integrate, special
 from scipy.spatial.distance import cdist
 
 from spglm_core.catalog import CORRELATIONS
+
+
+def matern(h, smoothness):
+    """A gamma mixture of Gaussian correlations, which needs no Bessel function."""
+
+    def mixed(t):
+        return np.exp(-smoothness * h**2 / (2 * t) - t) * t ** (smoothness - 1)
+
+    return integrate.quad(mixed, 0, np.inf)[0] / special.gamma(smoothness)
+
+
+# Each at h, with the shape parameter 1.3.
+DEFINITIONS = {
+    "exponential": lambda h: np.exp(-h),
+    "spherical": lambda h: (1 - h) ** 2 * (2 + h) / 2 if h < 1 else 0,
+    "gaussian": lambda h: np.exp(-(h**2)),
+    "matern32": lambda h: matern(h, 1.5),
+    "matern52": lambda h: matern(h, 2.5),
+    "matern": lambda h: matern(h, 1.3),
+    "whittle": lambda h: matern(h, 1),
+    "powered_exponential": lambda h: np.exp(-(h**1.3)),
+    "cauchy": lambda h: 1 / (1 + h**2) ** 1.3,
+    "wave": lambda h: np.sin(h) / h,
+    "linear": lambda h: 1 - h if h < 1 else 0,
+}
+
+
+@pytest.mark.parametrize("name", CORRELATIONS)
+def test_every_correlation_has_the_values_of_its_definition(name):
+    h = np.array([0.1, 0.7, 1.2, 4.0])
+    assert_allclose(CORRELATIONS[name].load().curve(h, 1.3), list(map(DEFINITIONS[name], h)), rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", CORRELATIONS)
