@@ -1,0 +1,40 @@
+"""A model with held parameters warns just beyond each limit of calibration, and not just within it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spglm_core as sg
+
+
+def warnings_of(y, family, **held):
+    """The calibration warnings, which the fit and its cross-validation must agree on."""
+    sites = pd.DataFrame({"value": y})
+    model = sg.fit("value", sites, family=family, method="reml", covariance="none", fix=held)
+    own, validated = (
+        {n.code: n.message for n in result.notices if n.warning and n.code.startswith("calibration")}
+        for result in (model, model.cv())
+    )
+    assert own == validated
+    return own
+
+
+@pytest.mark.parametrize(
+    ("sites", "missed", "warns"),
+    [(300, 35, False), (300, 37, True), (20, 4, False), (20, 5, True)],
+    ids=["over 88%", "under 88%", "a chance of 1.6%", "a chance of 0.3%"],
+)
+def test_limits_that_hold_too_few_sites(sites, missed, warns):
+    y = np.where(np.arange(sites) < missed, 1.97, 1.95) * (-1) ** np.arange(sites)
+    found = warnings_of(y, "gaussian", Intercept=0, nugget=1)
+    assert ("calibration-coverage" in found) == warns
+    assert not warns or f"only {1 - missed / sites:.0%} of" in found["calibration-coverage"]
+
+
+@pytest.mark.parametrize(
+    ("ratio", "words"), [(1.48, None), (1.52, "1.5 times too high"), (0.68, None), (0.65, "only 65% of")]
+)
+def test_means_that_are_too_high_or_too_low(ratio, words):
+    found = warnings_of([2, 3, 4, 4, 5, 6], "poisson", Intercept=np.log(4 * ratio))
+    assert list(found) == ["calibration-mean"] * bool(words)
+    assert not words or words in found["calibration-mean"]
