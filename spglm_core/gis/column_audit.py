@@ -13,7 +13,7 @@ from ..notices import Notice
 from ..options.reading import ReadOptions
 from ..runtime.progress import Progress
 from .rasters.raster_files import Raster
-from .tables.cell_text import as_text, is_words, parse_bound
+from .tables.cell_text import as_text, is_words, parse_flagged
 from .tables.columns import ColumnReader
 from .tables.positions import Positions
 from .tables.table import Table
@@ -73,7 +73,7 @@ def _of_values(name: str, values: pd.Series) -> ColumnFacts:
 def _of_mixed(name: str, labels: pd.Series) -> ColumnFacts:
     present = labels.dropna()
     levels = [as_text(level) for level in present.unique()]
-    bounds = [level for level in levels if parse_bound(level)]
+    bounds = [level for level in levels if parse_flagged(level, strict=True)]
     words = [level for level in levels if is_words(level)]
     if words:
         remark = f"{present.isin(words).sum()} not numbers: {_examples(words)}"

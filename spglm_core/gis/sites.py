@@ -10,18 +10,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..notices import Notice
 from ..options.reading import ReadOptions, setting
-from .coordinates.crs import facts
+from .coordinates.crs import as_wkt, facts
 from .coordinates.plane import LOCAL, UNSTATED, Plane, choose_plane, source_crs
 from .files.paths import capitalised
+from .laboratory.layouts import Layout
+from .laboratory.pooling import pooling_notices, subject_name
+from .laboratory.results import Results, read_response
+from .laboratory.selection import chosen_rows, conditions_of, early_conditions
 from .tables.columns import ColumnReader
 from .tables.positions import Positions, find_positions, no_positions
 from .tables.sources import open_table, source_fingerprint
-from .tables.stations import join_positions
+from .tables.stations import join_positions, with_station_columns
 from .tables.table import Table, folded, rows_text
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What is known of a response beside its numbers.
+
+    Attributes
+    ----------
+    column
+        Its name in the table of sites.
+    subject
+        The analyte or taxon, where a long table names one.
+    below, above
+        The data rows whose number is only a limit, below or above which the response lies.
+    has_replicates
+        Whether the table is a laboratory's, whose rows at one position are replicates.
+    """
+
+    column: str = ""
+    unit: str = ""
+    subject: str = ""
+    below: tuple[int, ...] = ()
+    above: tuple[int, ...] = ()
+    has_replicates: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,6 +82,14 @@ class Sites:
     ids: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()
     fingerprint: str = ""
+    measure: Measure = Measure()
+
+    @property
+    def censored(self) -> Ints | None:
+        """-1 where the response lies below its number, 1 where above, and else 0. None if all are exact."""
+        rows = self.table.index
+        sides = rows.isin(self.measure.above).astype(int) - rows.isin(self.measure.below)
+        return sides if sides.any() else None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -77,6 +113,7 @@ class Wanted:
     optional: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
     all_columns: bool = False
+    response: tuple[str, ...] = ()
 
 
 _NOTHING = Wanted()
@@ -93,6 +130,7 @@ def read_sites(
     need_coordinates: bool = True,
     all_columns: bool = False,
     fallback: ReadOptions | None = None,
+    response: Iterable[str] = (),
 ) -> Sites:
     """Read sites from a path, a DataFrame or a GeoDataFrame.
 
@@ -112,18 +150,28 @@ def read_sites(
         Keep the other columns too, as they were found.
     fallback
         The ``x``, ``y`` and ``crs`` of an earlier table, used where neither the options nor the data say.
+    response
+        Which of the columns make up the response. They are read with their flags, limits and units.
     """
-    table = open_table(data, options)
+    wanted = Wanted(tuple(columns), tuple(optional), tuple(text), all_columns, tuple(response))
+    table = open_table(data, options, lambda head: early_conditions(head, options))
     if not len(table.frame):
         raise InputError(f"{table.subject} has no rows.")
-    wanted = Wanted(tuple(columns), tuple(optional), tuple(text), all_columns)
-    for name in wanted.columns:
-        table.require(name)
+    fingerprint = source_fingerprint(data, table)
+    table = rows_for(data, table, options, wanted)
     positions = locate(data, table, options, fallback)
     if positions is None and need_coordinates:
         raise no_positions(table)
-    sites = sites_of(table, positions, options, wanted, plane)
-    return dataclasses.replace(sites, fingerprint=source_fingerprint(data, table))
+    return dataclasses.replace(sites_of(table, positions, options, wanted, plane), fingerprint=fingerprint)
+
+
+def rows_for(data: Any, table: Table, options: ReadOptions, wanted: Wanted = _NOTHING) -> Table:
+    """The rows that the options choose, with any wanted columns that only the table of stations has."""
+    named = [*wanted.columns, *options.pool, *(condition.column for condition in conditions_of(options))]
+    table = with_station_columns(data, table, options, named)
+    used = [*map(table.require, wanted.columns), *filter(None, map(table.find, wanted.optional))]
+    response = table.require(wanted.response[0]) if wanted.response else None
+    return chosen_rows(table, Layout(table), options, response, used)
 
 
 def sites_of(
@@ -140,10 +188,20 @@ def sites_of(
     if not len(rows):
         raise InputError(f"No row of {table.name} has a position.")
     reader = ColumnReader(table, options)
-    cells = {name: _column(reader, asked[name], rows, positions, name in wanted.text) for name in asked}
-    frame = pd.DataFrame(cells, index=rows)
+    axes = () if positions is None else (positions.x_column, positions.y_column)
+    measured = {n: asked[n] for n in wanted.response if n not in wanted.text and asked[n] not in axes}
+    results, placed = read_response(reader, measured, rows), rows
+    for found in results.values():
+        rows = rows[rows.isin(found.values.index)]
+    cells = {
+        name: results[name].values
+        if name in results
+        else _column(reader, asked[name], rows, positions, name in wanted.text)
+        for name in asked
+    }
+    frame = pd.DataFrame({name: column.loc[rows] for name, column in cells.items()}, index=rows)
     gaps = frame[list(required)].isna()
-    notices = [*table.notices, *_renamed(asked), *reader.notices, *_left_out(table, rows, gaps)]
+    notices = [*table.notices, *_renamed(asked), *reader.notices, *_left_out(table, placed, gaps)]
     frame = frame.loc[~gaps.to_numpy(dtype=bool).any(axis=1)]
     if wanted.all_columns:
         frame = _with_other_columns(frame, asked, reader)
@@ -153,8 +211,13 @@ def sites_of(
         labels = reader.labels(table.require(options.id), frame.index)
         ids = [label or f"row {row}" for label, row in zip(labels, ids)]
     sites = Sites(frame, None, plane or LOCAL, ids=tuple(ids))
+    if wanted.response:
+        kept = table.take(table.frame.index.isin(frame.index))
+        allowed = {*asked.values(), *map(table.require, options.pool)}
+        notices += pooling_notices(kept, Layout(kept), options, allowed)
+        sites = dataclasses.replace(sites, measure=_measure(kept, wanted.response[0], results))
     if positions is not None:
-        sites = _placed(sites, positions, table.name, plane)
+        sites = _placed(sites, positions, table, plane)
     return dataclasses.replace(sites, notices=tuple(dict.fromkeys([*notices, *sites.notices])))
 
 
@@ -164,13 +227,36 @@ def locate(
     """Return the positions of a table's rows, from the table itself or from its stations."""
     if options.stations is not None:
         return join_positions(data, table, options)
+    usual = Layout(table).coordinates(table) if options.x is None and table.shapes is None else None
+    if (
+        usual is not None
+        and options.y is None
+        and (options.crs is None or ((wkt := as_wkt(options.crs)) and facts(wkt).geographic))
+    ):
+        options = dataclasses.replace(options, x=usual[0], y=usual[1])
     return find_positions(table, options, fallback)
 
 
-def _placed(sites: Sites, positions: Positions, name: str, plane: Plane | None) -> Sites:
+def _measure(table: Table, first: str, results: dict[str, Results]) -> Measure:
+    censored = [name for name, found in results.items() if found.sides.any()]
+    if len(censored) > 1:
+        raise InputError(
+            f"Both '{censored[0]}' and '{censored[1]}' have non-detects, and a response can be censored by "
+            f"only one column. Set {setting('below_limit')} to half, limit, zero or drop."
+        )
+    name, layout = (*censored, first)[0], Layout(table)
+    found = results.get(name)
+    sides = pd.Series(0, table.frame.index) if found is None else found.sides.loc[table.frame.index]
+    below, above = (tuple(sides.index[sides == side].tolist()) for side in (-1, 1))
+    of_laboratory = layout.system or layout.first("analyte", "qualifier", "limit", "replicate")
+    unit = "" if found is None else found.unit
+    return Measure(name, unit, subject_name(table, layout), below, above, bool(of_laboratory))
+
+
+def _placed(sites: Sites, positions: Positions, table: Table, plane: Plane | None) -> Sites:
     """Give sites their positions, in the given plane or in one that is chosen for them."""
-    rows = sites.table.index
-    xy, crs = positions.xy[rows.to_numpy() - 1], positions.crs
+    rows, name = sites.table.index, table.name
+    xy, crs = positions.xy[table.frame.index.get_indexer(rows)], positions.crs
     notices = list(positions.notices)
     if plane is None:
         stray = _strays(xy, crs)
@@ -231,7 +317,7 @@ def _column(
 ) -> pd.Series:
     if positions is not None and column in (positions.x_column, positions.y_column):
         axis = int((column == positions.y_column) != reader.options.swap_axes)
-        return pd.Series(positions.xy[positions.known, axis], index=rows)
+        return pd.Series(positions.xy[:, axis], index=reader.table.frame.index).loc[rows]
     return reader.factor(column, rows) if text else reader.values(column, rows)
 
 

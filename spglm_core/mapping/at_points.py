@@ -21,10 +21,12 @@ from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, InlandOptions, OutputOptions, PredictOptions, ThresholdOptions
 from ..options.reading import ReadOptions
 from ..options.spec import refuse_unknown
+from ..prediction.distributions.censored_scores import chances, side_labels
 from ..prediction.distributions.predictive import Predictive, joined
 from ..prediction.predictors import QuasiPredictor
 from ..runtime.progress import Progress, ProgressLike
 from ..stats.covariance.partition import split
+from ..survey.censoring import as_response
 from ..survey.shoreline import place_sites
 from .bands import Outcomes, outcome_notices, threshold_notices
 from .covariates import CovariateSource, Located, covariates, label_columns, optional_columns, term_columns
@@ -52,6 +54,7 @@ def _read(
         reading,
         missing=reading.missing or survey.reading.missing,
         below_limit=reading.below_limit or survey.reading.below_limit,
+        unit=reading.unit or fitted.measure.unit or survey.reading.unit,
     )
 
     def read(defaulted: list[str]) -> Sites:
@@ -65,6 +68,7 @@ def _read(
             need_coordinates=bool(model.parts[0].problem.covariance.correlations),
             all_columns=True,
             fallback=fallback,
+            response=[name for name in model.formula.response_columns if name in extra],
         )
 
     sites = read([])
@@ -75,6 +79,8 @@ def _read(
     ]
     if sites.table[amounts].isna().any(axis=None):
         sites = read(amounts)
+    if extra:
+        sites = as_response(sites, model.formula, model.options.indicator)
     if survey.lake is not None and sites.xy is not None:
         inland = InlandOptions.pick(keywords)
         snap = survey.water.snap_distance if inland.snap_distance is None else inland.snap_distance
@@ -206,7 +212,9 @@ def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **o
     share = Progress.of(progress).part(0, 1, "Predicting")
     predictive = _predictive(model, new, PredictOptions(), share.part(0, 0.5))
     found = dict(zip(outcomes.names, outcomes.values(model, new.located, predictive)))
-    p_low, p_high = predictive.cdf(y), 1 - predictive.below(y)
+    sides = new.sites.censored
+    lower, upper = chances(predictive, y, sides)
+    p_low, p_high = upper, 1 - lower
     share.update(1)
     columns = {
         "observed": y,
@@ -221,4 +229,6 @@ def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **o
         "verdict": np.select([p_low < 0.025, p_high < 0.025], ["low", "high"], "as expected").astype(object),
         "extrapolation": found["extrapolation"],
     }
+    if sides is not None:
+        columns["censored"] = side_labels(sides)
     return _result(model, sites, new, columns)

@@ -13,12 +13,12 @@ import pandas as pd
 
 from ..catalog import PREDICTORS
 from ..distance.lake import Lake
-from ..errors import FitError, InputError, LimitError, ModelFileError
+from ..errors import FitError, InputError, LimitError, ModelFileError, listing
 from ..gis.coordinates.crs import as_wkt
 from ..gis.coordinates.plane import Plane
 from ..gis.files.archive import damaged, read_archive, write_archive
 from ..gis.files.atomic import atomic_output
-from ..gis.sites import Sites
+from ..gis.sites import Measure, Sites
 from ..notices import Notice
 from ..options.model import ModelOptions
 from ..options.reading import ReadOptions
@@ -89,6 +89,7 @@ def _sites(sites: Sites) -> dict[str, Any]:
         "rows": rows,
         "plane": dataclasses.asdict(sites.plane),
         "notices": notices,
+        "measure": dataclasses.asdict(sites.measure),
     }
 
 
@@ -100,6 +101,11 @@ def load_model(path: str | os.PathLike[str], progress: Progress) -> FittedModel:
         raise ModelFileError(
             f"'{path}' was saved by a newer release, in format {version}; this one reads up to format "
             f"{FORMAT_VERSION}. Update Spatial GLM to open it."
+        )
+    if later := _later_options(document):
+        raise ModelFileError(
+            f"'{path}' was saved by a newer release: it uses {listing(later)}, which this one does not have. "
+            "Update Spatial GLM to open it."
         )
     try:
         return _restored(document, os.path.abspath(path), progress)
@@ -124,6 +130,25 @@ def _notices(items: list[dict[str, Any]]) -> tuple[Notice, ...]:
     )
 
 
+def _measure(saved: Mapping[str, Any]) -> Measure:
+    column, unit, subject = (str(saved.get(name, "")) for name in ("column", "unit", "subject"))
+    below, above = (tuple(map(int, saved.get(name, ()))) for name in ("below", "above"))
+    return Measure(column, unit, subject, below, above, bool(saved.get("has_replicates")))
+
+
+def _later_options(document: Mapping[str, Any]) -> list[str]:
+    """The options and choices in a file that this release does not have."""
+    found = []
+    for key, group in (("options", ModelOptions), ("reading", ReadOptions), ("water", WaterOptions)):
+        known, saved = {option.name: option for option in group.describe()}, document.get(key)
+        for name, value in saved.items() if isinstance(saved, dict) else ():
+            if name not in known:
+                found.append(f"the option '{name}'")
+            elif isinstance(value, str) and value not in (known[name].choices or (value,)):
+                found.append(f"the {name} '{value[:40]}'")
+    return found
+
+
 def _numbers(values: Mapping[str, Any]) -> dict[str, float]:
     return {name: float(value) for name, value in values.items()}
 
@@ -136,6 +161,7 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
         for name, cells in saved["table"].items()
     }
     saved.update(table=pd.DataFrame(columns, index), plane=Plane(**saved["plane"]))
+    saved["measure"] = _measure(saved.get("measure", {}))
     sites = Sites(**{**saved, "ids": tuple(map(str, saved["ids"])), "notices": _notices(saved["notices"])})
     if document["moved"].shape != (len(sites),) or len(sites.ids) != len(sites):
         raise ValueError("the sites' columns differ in length")

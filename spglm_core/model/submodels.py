@@ -88,14 +88,36 @@ def parts_of(
         held, known = _fixed(problem)
         problem = replace(problem, held=held, known=known)
         parts.append(Submodel(name, reader, np.arange(len(y)), problem, problem))
-    return with_response(parts, composition, y)
+    censored = survey.sites.censored
+    if censored is not None:
+        _check_censoring(parts[-1].problem, len(parts))
+    return with_response(parts, composition, y, censored)
 
 
-def with_response(parts: Sequence[Submodel], composition: Composition, y: Floats) -> tuple[Submodel, ...]:
-    """The submodels, each with its share of a response at all sites."""
+def _check_censoring(problem: Problem, parts: int) -> None:
+    options = problem.options
+    otherwise = (
+        "or put a value in the place of each with below_limit (--below-limit half, limit, zero or drop)."
+    )
+    if problem.family.discrete or parts > 1 or options.trials is not None or not problem.family.is_conjugate:
+        raise InputError(
+            f"The response has non-detects, which the family {options.family} cannot fit. Use a family for "
+            f"measurements, such as lognormal or gamma; {otherwise}"
+        )
+    if not options.estimator.has_likelihood:
+        raise InputError(
+            f"The response has non-detects, which the method {options.method} cannot fit. Use auto, reml or "
+            f"ml; {otherwise}"
+        )
+
+
+def with_response(
+    parts: Sequence[Submodel], composition: Composition, y: Floats, censored: Ints | None = None
+) -> tuple[Submodel, ...]:
+    """The submodels, each with its share of a response at all sites. ``censored`` is as in `Problem`."""
     found = []
     for part, (rows, own) in zip(parts, composition.split(y)):
-        everywhere = replace(part.everywhere, y=own)
+        everywhere = replace(part.everywhere, y=own, censored=censored)
         problem = everywhere if len(rows) == len(y) else everywhere.subset(rows)
         found.append(replace(part, rows=rows, problem=problem, everywhere=everywhere))
     return tuple(found)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,14 +33,42 @@ class ReadOptions(Options):
         None, "Row of the file that holds the column names; 0 if there is none.", "integer", minimum=0
     )
     missing: tuple[str, ...] = option((), "A further value that means missing, such as -9999.", "texts")
+    where: tuple[str, ...] = option(
+        (), 'A condition that the rows must meet, as in "analyte=Zinc" or "top_cm<10".', "texts"
+    )
+    pool: tuple[str, ...] = option(
+        (), "A column of analytes, taxa, depths or years whose values may be fitted as one.", "texts"
+    )
+    absent_as_zero: bool = option(False, "A grab with no row for the chosen taxon has a count of 0.", "flag")
+    qualifier: str | None = option(
+        None, "Column of qualifiers such as U and J, or none. Found by name if not given.", "column"
+    )
+    detection_limit: str | None = option(
+        None, "Column of detection limits, one limit for all, or none. Found by name if not given.", "column"
+    )
+    unit_column: str | None = option(
+        None, "Column of the response's units, or none. Found by name if not given.", "column"
+    )
+    unit: str | None = option(
+        None, "Unit to convert the response to, such as mg/kg. The commonest if not given."
+    )
     below_limit: str | None = option(
-        None, "What to use for a non-detect such as <0.1.", choices=("half", "limit", "zero", "drop")
+        None,
+        "How to treat a non-detect such as <0.1. If not given, it is censored: fitted as below its limit.",
+        choices=("half", "limit", "zero", "drop", "censor"),
     )
     west_positive: bool = option(False, "The longitudes are west, written without a minus sign.", "flag")
     swap_axes: bool = option(False, "The x and y coordinates are in each other's place.", "flag")
     coordinate_unit: str | None = option(
         None, "Unit of the coordinates, if it is not that of their CRS.", choices=METRES_PER_UNIT
     )
+
+    def __post_init__(self) -> None:
+        if isinstance(self.detection_limit, (int, float)):
+            object.__setattr__(self, "detection_limit", f"{self.detection_limit:.15g}")
+        if isinstance(self.where, Mapping):
+            object.__setattr__(self, "where", [f"{name}={value}" for name, value in self.where.items()])
+        super().__post_init__()
 
 
 def setting(name: str, value: object = None) -> str:

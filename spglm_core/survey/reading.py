@@ -21,6 +21,7 @@ from ..options.reading import ReadOptions
 from ..options.water import WaterOptions
 from ..runtime.progress import Progress
 from ..stats.formula.parsing import Formula, parse_formula
+from .censoring import as_response
 from .shoreline import open_lake, place_sites
 from .times import with_dates
 
@@ -114,6 +115,7 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
         optional=axes,
         text=[column for part in formulas for column in part.text_columns],
         need_coordinates=not placeless,
+        response=formula.response_columns,
     )
     if absent := [name for name in axes if name not in sites.table]:
         if sites.xy is None:
@@ -121,6 +123,7 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
         sites = replace(
             sites, table=sites.table.assign(**{name: sites.xy[:, "xy".index(name)] for name in absent})
         )
+    sites = as_response(sites, formula, options.indicator)
     if options.time is not None:
         dated, assumed = with_dates(sites.table, options.time)
         sites = replace(sites, table=dated, notices=sites.notices + assumed)

@@ -47,6 +47,8 @@ class Folds:
 def folds_of(survey: Survey, options: FoldOptions, seed: int, data: Any = None) -> Folds:
     """Random folds do not depend on the order of the rows."""
     sites, rng = survey.sites, np.random.default_rng(seed)
+    together = _replicates(sites)
+    kept = ", with replicates kept together" * bool(together.max() + 1 < len(sites))
     if options.fold_column is not None:
         codes, words = _from_column(survey, options.fold_column, data), f"folds from '{options.fold_column}'"
     elif options.blocks or options.block_size:
@@ -57,17 +59,27 @@ def folds_of(survey: Survey, options: FoldOptions, seed: int, data: Any = None) 
         codes = rng.permutation(block.max() + 1)[block] % (options.folds or 5)
         words = f"folds of {size:,.6g} m blocks" if sites.plane.wkt else f"folds of blocks of side {size:.4g}"
     elif options.folds:
-        if options.folds > len(sites):
-            raise InputError(f"There are only {len(sites)} sites for {options.folds} folds.")
+        if options.folds > together.max() + 1:
+            raise InputError(f"There are only {together.max() + 1} sites for {options.folds} folds.")
         keys = [pd.factorize(cells, sort=True)[0] for _, cells in sites.table.items()]
         order = np.lexsort([*keys, *([] if sites.xy is None else sites.xy.T)])
-        codes, words = np.empty(len(sites), dtype=int), "random folds"
-        codes[order] = rng.permutation(len(sites)) % options.folds
+        groups = np.empty(len(sites), dtype=int)
+        groups[order] = pd.factorize(together[order])[0]
+        codes, words = rng.permutation(groups.max() + 1)[groups] % options.folds, "random folds" + kept
     else:
-        return Folds(np.arange(len(sites)), "leave-one-out", options.refit)
+        return Folds(together, "leave-one-out" + kept, options.refit)
     if codes.max() == 0:
         raise InputError(f"The {words} put all sites in one fold. At least two folds are needed.")
     return Folds(codes, f"{codes.max() + 1} {words}", options.refit)
+
+
+def _replicates(sites: Sites) -> Ints:
+    """Number the sites. In a laboratory's table, all rows at one position have one number."""
+    if sites.xy is not None and sites.measure.has_replicates:
+        places = pd.factorize(np.unique(sites.xy, axis=0, return_inverse=True)[1].ravel())[0]
+        if places.max() >= 2:
+            return places
+    return np.arange(len(sites))
 
 
 def _from_column(survey: Survey, column: str, data: Any) -> Ints:
@@ -78,8 +90,18 @@ def _from_column(survey: Survey, column: str, data: Any) -> Ints:
         if data is None and not (data := survey.sources["data"].path):
             raise InputError(f"The model does not hold the column '{column}'. Give the fitted table as data.")
         amounts = [name for name, cells in sites.table.items() if cells.dtype == float] * (sites.xy is None)
+        # The response and the model's columns bear on which rows are chosen, and on their values.
+        whole = sites.xy is None or survey.reading.absent_as_zero
+        response = [sites.measure.column] * bool(sites.measure.column and whole)
+        labelled = [column, *(name for name in sites.table if response and name not in (*response, *amounts))]
         read = read_sites(
-            data, survey.reading, optional=[column, *amounts], text=[column], need_coordinates=False
+            data,
+            survey.reading,
+            response,
+            optional=[*labelled, *amounts],
+            text=labelled,
+            need_coordinates=False,
+            response=response,
         )
         if column not in read.table:
             # This raises, and names the columns that there are.

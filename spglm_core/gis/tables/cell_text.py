@@ -14,8 +14,20 @@ NUMERIC_GAPS = GAPS | {
 }
 """Missing among numbers. In a column of text, "none" or "-" may be a level."""
 
-_NON_DETECTS = re.compile(r"n\.?d\.?|b\.?d\.?l?\.?|<\s*(m?dl|lo[dqr]|m?rl)|non[- ]?detect|not detected")
-_BOUND = re.compile(r"(<=?|>=?|\u2264|\u2265)\s*(.+)")
+_LIMIT = r"(?:[ms]?dl|lo[dqr]|m?rl|p?ql|l[dq]|bg|ng)"
+_WORDS = (
+    rf"n[./]?d\.?|b\.?d\.?l?\.?|b[qr]l|n\.n\.|<\s*{_LIMIT}|non[- ]?detect(?:ed)?|not detected|undetected"
+    rf"|below (?:{_LIMIT}|detection(?: limit)?)|less than|lt|dnq"
+)
+_CODES = r"[UJBDEHINPQRTX*][UJBCDEHIKLMNPQRTX*+,/-]{0,4}"
+_DIGITS = r"[-+\u2212]?[.,]?\d(?:[\d.,' ]*\d|\.)?(?:[eE][-+]?\d+)?"
+_ALONE = re.compile(rf"(?i:{_WORDS}|tntc)|U|UJ|R")
+_FLAGGED = re.compile(
+    rf"(?P<before>(?i:{_WORDS})|[UE])?[\s:=@]*(?:at )?[(\[]?\s*"
+    r"(?P<sign><=?|>=?|[\u2264\u2265\uff1c\uff1e])?\s*"
+    rf"(?:(?i:{_LIMIT})\s*[=:]?\s*)?(?P<number>{_DIGITS})\s*[)\]]?"
+    rf"(?P<gap>\s*)[(\[]?(?P<after>(?i:{_WORDS}|uj?|j)|{_CODES}(?: {_CODES})?)?[)\]]?"
+)
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?", re.ASCII)
@@ -57,15 +69,24 @@ def parse_number(text: str) -> Number | None:
     return Number(value, mark or {",": ".", ".": ","}.get(separator, ""))
 
 
-def parse_bound(text: str) -> tuple[str, Number | None] | None:
-    """Read "<0.1", ">200" or "ND" as a side, "<" or ">", and the limit if one is written."""
-    if _NON_DETECTS.fullmatch(text.casefold()):
-        return "<", None
-    bound = _BOUND.fullmatch(text)
-    limit = parse_number(bound[2]) if bound else None
-    if bound is None or limit is None:
+def parse_flagged(text: str, strict: bool = False) -> tuple[Number | None, str] | None:
+    """Part a result such as "<0.1", "50 U", "3.6 J" or "ND (0.5)" into its number, if any, and its marks.
+
+    If ``strict``, letters must stand apart from the number, since 12B is more often a name.
+    """
+    if len(text) > 60:
         return None
-    return ("<" if bound[1][0] in "<\u2264" else ">"), limit
+    if _ALONE.fullmatch(text):
+        return None if strict and text.isupper() and text[0] in "UR" else (None, text)
+    found = _FLAGGED.fullmatch(text)
+    number = parse_number(found["number"]) if found else None
+    if found is None or number is None:
+        return None
+    before, sign, after = (found[part] or "" for part in ("before", "sign", "after"))
+    if strict and not sign and len(before) < 2 and not (found["gap"] and after[:1] in ("U", "J", "N")):
+        return None
+    sign = unicodedata.normalize("NFKC", sign)
+    return (number, " ".join(filter(None, (sign, before, after)))) if sign or before or after else None
 
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
@@ -104,7 +125,7 @@ def is_value(cell: object) -> bool:
     """Tell whether a cell holds a measurement or a position, as opposed to words or nothing."""
     if not isinstance(cell, str):
         return cell is not None
-    return bool(parse_number(cell) or parse_bound(cell) or parse_angle(cell))
+    return bool(parse_number(cell) or parse_flagged(cell, strict=True) or parse_angle(cell))
 
 
 def is_words(cell: object) -> bool:

@@ -15,7 +15,9 @@ from ...arrays import Bools, Floats
 from ...errors import InputError
 from ...notices import Notice
 from ...options.reading import ReadOptions, setting
-from .cell_text import GAPS, NUMERIC_GAPS, Number, as_text, parse_angle, parse_bound, parse_number
+from .cell_text import GAPS, NUMERIC_GAPS, Number, as_text, parse_angle, parse_flagged, parse_number
+from .qualifiers import Flag, flag_of
+from .substitution import substituted
 from .table import Table, folded, quoted, rows_text
 
 _SENTINELS = [sign * (10.0**digits - 1) for digits in range(4, 10) for sign in (-1, 1)]
@@ -51,17 +53,32 @@ class ColumnReader:
 
     def values(self, column: str, rows: pd.Index) -> pd.Series:
         """Return floats, or text if the column holds no number at all. A mix of the two is an error."""
+        found = self.flagged(column, rows, strict=True)
+        if found is None:
+            return self.levels(column, rows)
+        values, marks = found
+        flags = marks.map({mark: flag_of(mark) for mark in marks.dropna().unique()})
+        values = values.mask(flags == Flag.REJECTED)
+        sides = (flags == Flag.ABOVE).astype(int) - flags.isin([Flag.BELOW, Flag.BELOW_REPORTING])
+        if sides.any():
+            values = self._substituted(values, sides)
+        self.warn_of_sentinels(values)
+        return values
+
+    def flagged(
+        self, column: str, rows: pd.Index, strict: bool = False
+    ) -> tuple[pd.Series, pd.Series] | None:
+        """Return the numbers, and the marks such as < or U that are written with them; None for words."""
         cells = self.table.frame[column].loc[rows]
         if isinstance(cells.dtype, pd.CategoricalDtype):
-            return self.levels(column, rows)
-        values = self._plain(cells)
+            return None
+        values, marks = self._plain(cells), np.full(len(cells), None)
         if values is None:
-            values = self._spelled(_Distinct(cells))
-        if values is None:
-            return self.levels(column, rows)
-        values = self._finished(values, cells)
-        self._warn_of_sentinels(values)
-        return values
+            found = self._spelled(_Distinct(cells), strict)
+            if found is None:
+                return None
+            values, marks = found
+        return self._finished(values, cells), pd.Series(marks, index=rows, dtype=object)
 
     def factor(self, column: str, rows: pd.Index) -> pd.Series:
         """Return floats if every cell is a plain number, and else text."""
@@ -166,13 +183,13 @@ class ColumnReader:
             return Number(np.nan)
         return parse_number(text) or _TRUTH.get(text.casefold())
 
-    def _spelled(self, distinct: _Distinct) -> Floats | None:
-        """Read numbers in any spelling, or return None for a column of words."""
+    def _spelled(self, distinct: _Distinct, strict: bool) -> tuple[Floats, Any] | None:
+        """Read numbers in any spelling with their marks, or return None for a column of words."""
         parsed = [self._number(cell) for cell in distinct.cells]
         others = {place: as_text(distinct.cells[place]) for place, n in enumerate(parsed) if n is None}
-        bounds = {place: bound for place, text in others.items() if (bound := parse_bound(text))}
-        words = [place for place in others if place not in bounds]
-        numeric = any(n and not np.isnan(n.value) for n in parsed) or any(n for _, n in bounds.values())
+        marked = {place: found for place, text in others.items() if (found := parse_flagged(text, strict))}
+        words = [place for place in others if place not in marked]
+        numeric = any(n and not np.isnan(n.value) for n in parsed) or any(n for n, _ in marked.values())
         if words and not numeric and not all(_WITH_UNIT.fullmatch(others[place]) for place in words):
             return None
         if words:
@@ -181,12 +198,10 @@ class ColumnReader:
                 f"{distinct.examples(words)}. Correct those cells or remove their units; declare a value as "
                 f"{setting('missing')}; or, if the column is a category, write it as C(...) in the formula."
             )
-        for place, (_, limit) in bounds.items():
-            parsed[place] = limit or Number(np.nan)
-        values = self._settled(parsed, distinct)
-        if bounds:
-            self._substitute(values, bounds, distinct)
-        return values
+        marks = np.full(len(parsed) + 1, None)
+        for place, (number, mark) in marked.items():
+            parsed[place], marks[place] = number or Number(np.nan), mark
+        return self._settled(parsed, distinct), marks[distinct.codes]
 
     def _settled(self, parsed: list[Any], distinct: _Distinct, angular: bool = False) -> Floats:
         """Decide whether 1,234 and 1.234 have decimals, from the column's other numbers, then the table's."""
@@ -217,39 +232,22 @@ class ColumnReader:
                 self.notices.append(Notice("thousands-separator", text))
         return values[distinct.codes]
 
-    def _substitute(self, values: Floats, bounds: dict[int, Any], distinct: _Distinct) -> None:
-        rule = self.options.below_limit
-        found = f"Column '{distinct.name}' of {self.table.name} has"
+    def _substituted(self, limits: pd.Series, sides: pd.Series) -> pd.Series:
+        """Only a response can be censored, so any other column needs a value for each non-detect."""
+        rule, remark = self.options.below_limit, ""
         if rule is None:
+            cells = self.table.frame[limits.name].loc[limits.index[sides != 0]]
             raise InputError(
-                f"{found} values beyond a detection limit: {distinct.examples(bounds)}. Choose what to use "
-                f"for them with {setting('below_limit')}: half (of the limit), limit, zero, or drop (the "
-                "rows)."
+                f"Column '{limits.name}' of {self.table.name} has values beyond a detection limit: "
+                f"{quoted(cells.unique(), 3)} ({rows_text(cells.index)}). Choose what to use for them with "
+                f"{setting('below_limit')}: half (of the limit), limit, zero, or drop (the rows); or censor, "
+                "which fits the response's as limits and halves those of other columns."
             )
-        above = [place for place, (side, _) in bounds.items() if side == ">"]
-        unstated = [place for place, (_, limit) in bounds.items() if limit is None]
-        if above and rule in ("half", "zero"):
-            raise InputError(
-                f"{found} values above a limit, for which '{rule}' makes no sense: "
-                f"{distinct.examples(above)}. Set {setting('below_limit')} to limit or drop, or correct them."
-            )
-        if unstated and rule in ("half", "limit"):
-            raise InputError(
-                f"{found} non-detects with no limit: {distinct.examples(unstated)}. Write them as <0.1, or "
-                f"set {setting('below_limit')} to zero or drop."
-            )
-        chosen = distinct.holding(bounds)
-        values[chosen] = (
-            0 if rule == "zero" else values[chosen] * {"half": 0.5, "limit": 1, "drop": np.nan}[rule]
-        )
-        done = {"half": "set to half the limit", "limit": "set to the limit", "zero": "set to zero"}
-        text = (
-            f"{chosen.sum()} of {len(chosen)} values of '{distinct.name}' are beyond a detection limit and "
-            f"were {done.get(rule, 'left out')}."
-        )
-        many = bool(chosen.mean() > 0.15)
-        text += " With so many, the result depends on that choice: try another." if many else ""
-        self.notices.append(Notice("non-detects", text, many, tuple(distinct.index[chosen].tolist())))
+        if rule == "censor":
+            rule, remark = "limit" if (sides > 0).any() else "half", " Only the response can be censored."
+        values, notice = substituted(limits, sides, rule, self.table.name, remark)
+        self.notices.append(notice)
+        return values
 
     def _finished(self, values: Floats, cells: pd.Series) -> pd.Series:
         values[np.isin(values, self._gap_values)] = np.nan
@@ -260,7 +258,8 @@ class ColumnReader:
             )
         return pd.Series(values, index=cells.index, name=cells.name)
 
-    def _warn_of_sentinels(self, values: pd.Series) -> None:
+    def warn_of_sentinels(self, values: pd.Series) -> None:
+        """Warn of values such as -9999 that were taken as numbers."""
         marked = values.isin(_SENTINELS) | (values.abs() > 1e29)
         ordinary = values[~marked]
         low, high = ordinary.min(), ordinary.max()

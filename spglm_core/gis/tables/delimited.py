@@ -9,7 +9,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ... import limits
 from ...errors import InputError
@@ -28,9 +28,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 
 
 def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, tuple[Notice, ...]]:
@@ -46,8 +46,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, tupl
                 raise
             encoding = "windows-1252"
             text, read_as = _legacy_text(data)
-            message = f"{name} is not UTF-8, and {read_as}. If accents look wrong, set {setting('encoding')}."
-            notices = (Notice("encoding-assumed", message),)
+            notices = (encoding_notice(name, read_as),)
     except UnicodeError:
         raise InputError(
             f"{name} is not text in {encoding}. Set {setting('encoding')}, or save it as UTF-8."
@@ -55,9 +54,26 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str, tupl
     except (LookupError, ValueError):
         raise InputError(f"'{encoding}' is not a known encoding. Examples: utf-8, cp1250, latin-1.") from None
     text = text.rstrip("\x00")
-    if _CONTROL.search(text):
-        raise InputError(f"{name} is not a text table or a layer in a known format, or it is damaged.")
-    return _INVISIBLE.sub("", text), encoding or "utf-8", notices
+    if found := CONTROL.search(text):
+        # Binary data has many such bytes, and a table that a database wrote may have a few.
+        if len(CONTROL.findall(text[:2000])) > 10 or "\n" not in text[:20_000]:
+            raise InputError(f"{name} is not a text table or a layer in a known format, or it is damaged.")
+        raise stray_byte(name, found[0], len(re.findall("\r\n?|\n", text[: found.start()])) + 1)
+    return INVISIBLE.sub("", text), encoding or "utf-8", notices
+
+
+def encoding_notice(name: str, read_as: str) -> Notice:
+    text = f"{name} is not UTF-8, and {read_as}. If accents look wrong, set {setting('encoding')}."
+    return Notice("encoding-assumed", text)
+
+
+def stray_byte(name: str, character: str, line: int) -> InputError:
+    """Build the error for a control character within a table."""
+    kind = "a NUL byte" if character == "\0" else "a control character"
+    return InputError(
+        f"{name} has {kind} (0x{ord(character):02X}) on line {line}, which is no part of a text table. "
+        "Remove it in a text editor, or export the file again: it may be damaged."
+    )
 
 
 def _legacy_text(data: bytes) -> tuple[str, str]:
@@ -94,11 +110,11 @@ def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
     if separator != "space":
         limits.TABLE_CELLS.check(text.count(SEPARATORS[separator]))
     try:
-        rows = list(_rows(text, separator))
+        rows = list(rows_of(io.StringIO(text), separator))
     except csv.Error as error:
         raise InputError(f"{name} cannot be read: {reason(error)}. Look for an unclosed quote.") from None
     if '"' in text:
-        _refuse_unclosed_quote(rows, SEPARATORS[separator], name)
+        refuse_unclosed_quote(rows, SEPARATORS[separator], name)
     table = table_from_rows(rows, name, "text", options.header_row)
     if separator == "space" and any(notice.code == "lines-short" for notice in table.notices):
         raise InputError(
@@ -108,8 +124,8 @@ def read_delimited(data: bytes, name: str, options: ReadOptions) -> Table:
     return dataclasses.replace(table, encoding=encoding, separator=separator, notices=notices + table.notices)
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    lines: Iterator[str] = io.StringIO(text)
+def rows_of(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Part lines into trimmed cells, with the number of the line on which each row starts."""
     if separator == "space":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=SEPARATORS[separator], skipinitialspace=True)
@@ -125,7 +141,11 @@ def _find_separator(head: str) -> str:
     scores: dict[str, tuple[int, int]] = {}
     for separator in SEPARATORS:
         try:
-            rows = [cells for _, cells in itertools.islice(_rows(head, separator), 200) if any(cells)]
+            rows = [
+                cells
+                for _, cells in itertools.islice(rows_of(io.StringIO(head), separator), 200)
+                if any(cells)
+            ]
         except csv.Error:
             continue
         rows = [cells for cells in rows if not cells[0].startswith("#")] or rows
@@ -144,7 +164,7 @@ def _find_separator(head: str) -> str:
     return max(scores, key=lambda separator: sum(scores[separator]), default="comma")
 
 
-def _refuse_unclosed_quote(rows: list[Row], mark: str, name: str) -> None:
+def refuse_unclosed_quote(rows: list[Row], mark: str, name: str) -> None:
     """An unclosed quote swallows the following lines into one cell, and their rows would vanish."""
     if not rows:
         return

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ... import limits
@@ -23,8 +25,13 @@ _SAMPLE = 400
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?|median:?", re.I)
 
 
-def table_from_rows(rows: list[Row], name: str, format: str, header_row: int | None) -> Table:
-    """Build a table, leaving out blank rows, and with a notice titles, units, remarks and totals."""
+def table_from_rows(
+    rows: list[Row], name: str, format: str, header_row: int | None, passed_over: Sequence[int] = ()
+) -> Table:
+    """Build a table, leaving out blank rows, and with a notice titles, units, remarks and totals.
+
+    ``passed_over`` has the numbers of rows of data that were not kept, and that still count as rows.
+    """
     rows = [row for row in rows if _filled(row[1])]
     if not rows:
         raise InputError(f"{name} is empty.")
@@ -56,9 +63,14 @@ def table_from_rows(rows: list[Row], name: str, format: str, header_row: int | N
     limits.TABLE_CELLS.check(width * len(body))
     cells = [row if len(row) == width else row + [""] * (width - len(row)) for _, row in body]
     names = [as_text(cell) for cell in header] + [""] * (width - len(header))
-    frame = numbered(pd.DataFrame(cells, columns=names, dtype=object))
+    frame = numbered(pd.DataFrame(np.array(cells, dtype=object), columns=names, dtype=object, copy=False))
     unused = [column for column, given in zip(frame, names) if not given and (frame[column] == "").all()]
-    return Table(frame.drop(columns=unused), name, format, header_row=header_row, notices=tuple(notices))
+    frame = frame.drop(columns=unused) if unused else frame
+    if len(passed_over):
+        frame.index = pd.Index(frame.index + np.searchsorted(passed_over, [number for number, _ in body]))
+    return Table(
+        frame, name, format, header_row=header_row, notices=tuple(notices), passed_over=len(passed_over)
+    )
 
 
 def _filled(cells: list[Any]) -> int:
@@ -88,7 +100,8 @@ def _find_header(rows: list[Row], numeric: list[int]) -> int:
     for number, cells in rows:
         words = sum(map(is_words, _among(cells, numeric)))
         values = sum(map(is_value, _among(cells, numeric)))
-        axes = {axis_of(cell)[0] for cell in cells[:200] if isinstance(cell, str)}
+        # Only above numbers: "East Bay" and the "Y" of yes in a row of data name no axes.
+        axes = {axis_of(cell)[0] for cell in _among(cells, numeric) if isinstance(cell, str)}
         names_axes = {"x", "y"} <= axes or {"longitude", "latitude"} <= axes
         score = (names_axes, len({cell for cell in cells if cell != ""}))
         # Under a row of values, one stray word is a faulty value and not a header.

@@ -106,6 +106,9 @@ def _columns(table: Table, options: ReadOptions) -> AxisPair | None:
     geographic = options.crs is None or (wkt is not None and facts(wkt).geographic)
     pairs = [pair for pair in pairs if pair.geographic == geographic] or pairs
     if len(pairs) > 1:
+        filled = table.frame.notna() & ~table.frame.isin(["", "NA"])
+        pairs = [pair for pair in pairs if filled[pair.x].any()] or pairs
+    if len(pairs) > 1:
         raise InputError(
             f"{table.subject} has several pairs of coordinates: {quoted(f'{x}, {y}' for x, y, _ in pairs)}. "
             f"Choose with {setting('x')} and {setting('y')}."
@@ -250,7 +253,7 @@ def _points(table: Table) -> Floats:
         if shape.geom_type == "Point":
             xy[place] = shape.bounds[:2]
         else:
-            others[place + 1] = shape.geom_type
+            others[table.frame.index[place]] = shape.geom_type
     if others:
         raise InputError(
             f"Each sample must be one point, but {table.name} has {listing(sorted(set(others.values())))} "

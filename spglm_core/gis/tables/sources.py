@@ -17,6 +17,7 @@ from ...errors import InputError
 from ...options.reading import ReadOptions
 from ..files.paths import fingerprint, local_file, plainly_named, reason, split_layer
 from .delimited import read_delimited
+from .large_text import Screen, read_large
 from .table import Table, choose_layer
 from .vector_files import LAYER_FORMATS, read_geojson, read_layer, table_of_frame
 from .workbooks import read_workbook
@@ -30,8 +31,11 @@ _REFUSED = {
 }
 
 
-def open_table(source: Any, options: ReadOptions) -> Table:
-    """Read a path, a DataFrame, a GeoDataFrame or a GeoSeries. Messages call a frame by ``attrs["name"]``."""
+def open_table(source: Any, options: ReadOptions, screen: Screen | None = None) -> Table:
+    """Read a path, a DataFrame, a GeoDataFrame or a GeoSeries. Messages call a frame by ``attrs["name"]``.
+
+    Of a large text file, rows that fail the conditions of ``screen`` may be passed over.
+    """
     label = source.attrs.get("name") if isinstance(source, (pd.Series, pd.DataFrame)) else None
     if isinstance(source, pd.Series) and hasattr(source, "crs"):
         source = source.to_frame("geometry").set_geometry("geometry")
@@ -44,7 +48,7 @@ def open_table(source: Any, options: ReadOptions) -> Table:
     path = local_file(file)
     options = dataclasses.replace(options, layer=layer or options.layer)
     try:
-        return _read_file(path, f"'{path.name}'", options)
+        return _read_file(path, f"'{path.name}'", options, screen)
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
         raise InputError(f"'{path.name}' cannot be read: {reason(error)}.") from None
 
@@ -76,7 +80,7 @@ def source_fingerprint(source: Any, table: Table) -> str:
     return digest.hexdigest()
 
 
-def _read_file(path: Path, name: str, options: ReadOptions) -> Table:
+def _read_file(path: Path, name: str, options: ReadOptions, screen: Screen | None) -> Table:
     suffix = path.suffix.lower()
     if path.is_dir():
         return _read_with_gdal(path, name, suffix, options)
@@ -98,6 +102,9 @@ def _read_file(path: Path, name: str, options: ReadOptions) -> Table:
     if suffix == ".zip":
         return _read_zip(path, name, options)
     limits.TABLE_BYTES.check(path.stat().st_size)
+    plain = suffix not in _JSON and not head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"<"))
+    if plain and (table := read_large(path, name, options, screen)) is not None:
+        return table
     return _read_text(path.read_bytes(), suffix, name, options)
 
 

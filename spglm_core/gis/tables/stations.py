@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def join_positions(data: Any, table: Table, options: ReadOptions) -> Positions:
     found = find_positions(stations, options)
     if found is None:
         raise no_positions(stations)
-    key = stations.find(options.id) or stations.find(f"{options.id}:") or stations.require(options.id)
+    key = _key(stations, options.id)
     places: dict[str, tuple[float, float]] = {}
     for label, xy in zip(_labels(stations, key, options)[found.known], found.xy[found.known]):
         if label and places.setdefault(folded(label), tuple(xy)) != tuple(xy):
@@ -40,6 +41,27 @@ def join_positions(data: Any, table: Table, options: ReadOptions) -> Positions:
         text = f"{stations.subject} has no position for {quoted(unknown)}."
         notices.append(Notice("stations-unknown", text, warning=True))
     return dataclasses.replace(found, xy=xy, x_column=None, y_column=None, notices=tuple(notices))
+
+
+def with_station_columns(data: Any, table: Table, options: ReadOptions, names: Iterable[str]) -> Table:
+    """Add those of these columns that only the table of stations has."""
+    lacking = [name for name in names if table.find(name) is None]
+    if options.stations is None or options.id is None or not lacking:
+        return table
+    stations = _open_stations(data, table, options)
+    ids = _labels(stations, _key(stations, options.id), options).map(folded)
+    own = _labels(table, table.require(options.id), options).map(folded)
+    added = {}
+    for column in filter(None, map(stations.find, lacking)):
+        pairs = pd.DataFrame({"id": ids, "cell": stations.frame[column]})[ids != ""].drop_duplicates()
+        if (twice := pairs["id"][pairs["id"].duplicated() & pairs["id"].isin(own)]).any():
+            raise InputError(f"{stations.subject} gives station '{twice.iloc[0]}' more than one '{column}'.")
+        added[column] = own.map(pairs.drop_duplicates("id").set_index("id")["cell"])
+    return dataclasses.replace(table, frame=pd.concat([table.frame, pd.DataFrame(added, own.index)], axis=1))
+
+
+def _key(stations: Table, name: str) -> str:
+    return stations.find(name) or stations.find(f"{name}:") or stations.require(name)
 
 
 def _open_stations(data: Any, table: Table, options: ReadOptions) -> Table:

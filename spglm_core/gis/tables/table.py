@@ -6,12 +6,13 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from ...arrays import Bools
 from ...errors import InputError, did_you_mean, listing
 from ...notices import Notice
 from ...options.reading import setting
@@ -24,7 +25,7 @@ class Table:
     """The cells of a file or a frame, and how they were found.
 
     ``frame`` has distinct text names and is indexed by data row from 1. ``shapes`` has the same index, and
-    is None unless the source is a layer.
+    is None unless the source is a layer. ``passed_over`` counts the rows that a condition has taken out.
     """
 
     frame: pd.DataFrame
@@ -37,6 +38,20 @@ class Table:
     separator: str | None = None
     header_row: int | None = None
     notices: tuple[Notice, ...] = ()
+    passed_over: int = 0
+
+    @property
+    def row_count(self) -> int:
+        """The number of data rows in the source."""
+        return len(self.frame) + self.passed_over
+
+    def take(self, chosen: Bools) -> Table:
+        """Return some rows, under their own numbers."""
+        if chosen.all():
+            return self
+        shapes = None if self.shapes is None else self.shapes.loc[chosen]
+        lost = self.passed_over + int((~chosen).sum())
+        return replace(self, frame=self.frame.loc[chosen], shapes=shapes, passed_over=lost)
 
     @property
     def subject(self) -> str:

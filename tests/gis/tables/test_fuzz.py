@@ -16,7 +16,7 @@ import pytest
 
 import spglm_core as sg
 from spglm_core.gis.sites import read_sites
-from spglm_core.gis.tables.cell_text import parse_angle, parse_bound, parse_number
+from spglm_core.gis.tables.cell_text import parse_angle, parse_flagged, parse_number
 from spglm_core.options.reading import ReadOptions
 
 FACTOR = int(os.environ.get("SPGLM_FUZZ", "1"))
@@ -42,7 +42,7 @@ def test_any_text_is_a_cell_or_not():
     for _ in range(20_000 * FACTOR):
         text = "".join(rng.choices(PIECES, k=rng.randint(0, 7)))
         number, angle = parse_number(text), parse_angle(text)
-        parse_bound(text)
+        parse_flagged(text)
         with contextlib.suppress(ValueError):
             assert number is None or number.value == float(text)
         angles += angle is not None
