@@ -19,6 +19,7 @@ from ..errors import FitError
 from ..runtime.checkpoints import checkpoint
 from ..stats.covariance.block_approximation import BlockedCovariance
 from ..stats.families.base import Derivatives, Family, robust_sd
+from ..stats.families.censored import Censored, as_observed
 from ..stats.parameters import Parameter, Values
 from ..stats.problem import Problem
 from .gaussian import Evaluation, Projection
@@ -62,12 +63,13 @@ class LaplaceLikelihood:
         keys = [coefficient_key(column) for column in range(problem.design.shape[1])]
         given = np.array([values[key] for key in keys]) if keys and keys[0] in values else None
         covariance = problem.covariance_at(values)
-        mode = self._mode(family, covariance, given)
+        observed = as_observed(family, problem.censored)
+        mode = self._mode(observed, covariance, given)
         slope, curvature, change = self._derivatives(family, mode.eta)
         curvature = np.where(np.abs(curvature) < self._least, self._least, curvature)
         projection = Projection(covariance, 1 / curvature, problem.design)
         determinant = projection.log_determinant(self.restricted) + np.log(np.abs(curvature)).sum()
-        value = float(mode.height + family.constant(problem.y, problem.trials).sum() - determinant / 2)
+        value = float(mode.height + observed.constant(problem.y, problem.trials).sum() - determinant / 2)
         residuals = mode.eta - problem.offset - problem.design @ mode.estimates + slope / curvature
         gradient: Values = {}
         information = None
@@ -77,8 +79,14 @@ class LaplaceLikelihood:
             posterior = (1 - projection.diagonal(self.restricted) / curvature) / curvature
             # The determinant moves with the mode: ``pull`` is its slope in eta over W, and ``tilt`` M times
             # that.
-            pull = -posterior * change / curvature / 2
-            tilt = projection.split(pull)[1] if self.restricted else projection.precision.solve(pull)
+            real, moving = curvature, projection
+            if problem.is_censored and family.expected_curvature() is not None:
+                # The mode moves by the real curvature, whichever the determinant takes.
+                real = observed.derivatives(problem.nudged, mode.eta, problem.trials)[1]
+                real = np.where(np.abs(real) < self._least, self._least, real)
+                moving = Projection(covariance, 1 / real, problem.design)
+            pull = -posterior * change / real / 2
+            tilt = moving.split(pull)[1] if self.restricted else moving.precision.solve(pull)
             products = {name: slope.product for name, slope in slopes.items()}
             for name, (trace, product) in slopes.items():
                 gradient[name] = float((mode.weights + 2 * tilt) @ product - trace) / 2
@@ -86,7 +94,7 @@ class LaplaceLikelihood:
             for name in (p.name for p in free if p.name in family.defaults):
                 d_density, d_slope, d_curvature = self._family_slopes(values, name, mode.eta)
                 gradient[name] = float(
-                    d_density.sum() - posterior @ d_curvature / 2 + (pull - tilt / curvature) @ d_slope
+                    d_density.sum() - posterior @ d_curvature / 2 + (pull - tilt / real) @ d_slope
                 )
                 products[name] = -d_slope / curvature
             information = projection.information(products, values, free)
@@ -106,9 +114,13 @@ class LaplaceLikelihood:
 
     def _derivatives(self, family: Family, eta: Floats) -> Derivatives:
         """The family's, with the curvature that the determinant takes."""
-        found = family.derivatives(self.problem.nudged, eta, self.problem.trials)
+        problem = self.problem
+        observed = as_observed(family, problem.censored)
+        found = observed.derivatives(problem.nudged, eta, problem.trials)
         if (expected := family.expected_curvature()) is None:
             return found
+        if isinstance(observed, Censored):
+            return found[0], *observed.information(problem.y, eta, expected)
         return found[0], np.full(len(eta), expected), np.zeros(len(eta))
 
     def _family_slopes(self, values: Values, name: str, eta: Floats) -> Floats:
@@ -116,13 +128,16 @@ class LaplaceLikelihood:
         problem, step, ends = self.problem, 1e-5 * values[name], []
         for value in (values[name] + step, values[name] - step):
             family = problem.family.given({**values, name: value})
-            density = family.kernel(problem.nudged, eta, problem.trials) + family.constant(
+            observed = as_observed(family, problem.censored)
+            density = observed.kernel(problem.nudged, eta, problem.trials) + observed.constant(
                 problem.y, problem.trials
             )
             ends.append(np.array([density, *self._derivatives(family, eta)[:2]]))
         return (ends[0] - ends[1]) / (2 * step)
 
-    def _mode(self, family: Family, covariance: Floats | BlockedCovariance, given: Floats | None) -> _Point:
+    def _mode(
+        self, family: Family | Censored, covariance: Floats | BlockedCovariance, given: Floats | None
+    ) -> _Point:
         """Newton's method with step halving. A factorisation is kept for as long as the steps shrink fast."""
         problem, design = self.problem, self.problem.design
 

@@ -12,6 +12,7 @@ from scipy import special
 
 from ..arrays import Floats
 from ..stats.variogram import THIN_BIN_PAIRS
+from .limit_marks import name_limits, scatter_marking_limits
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -104,7 +105,10 @@ def plot_diagnostics(
     figure = Figure(figsize=(10, 4 * rows), layout="constrained") if figure is None else figure
     panels = [_axes(ax) for ax in figure.subplots(rows, 2).ravel()]
     residuals, predicted, size = table["quantile"], table["predicted"], 16 if len(table) < 2000 else 2
-    panels[0].scatter(predicted, residuals, s=size, color=_COLOURS[0])
+    sides = table.get("censored")
+    scatter_marking_limits(panels[0], predicted, residuals, sides, _COLOURS[0], size)
+    if name_limits(panels[0], sides):
+        panels[0].legend(frameon=False, fontsize="small")
     for level in (-1.96, 0, 1.96):
         panels[0].axhline(level, color="grey", lw=0.8, ls="--" if level else "-")
     if predicted.min() > 0 and predicted.max() > 100 * predicted.min():
@@ -115,7 +119,8 @@ def plot_diagnostics(
     normal = special.ndtri(rank / (len(rank) + 1))
     band = [special.ndtri(special.betaincinv(rank, rank[::-1], level)) for level in (0.025, 0.975)]
     panels[1].fill_between(normal, *band, color="grey", alpha=0.25, lw=0, label="95% at each rank")
-    panels[1].scatter(normal, ordered, s=size, color=_COLOURS[0])
+    ranked = None if sides is None else sides[residuals.dropna().sort_values().index]
+    scatter_marking_limits(panels[1], normal, ordered, ranked, _COLOURS[0], size)
     panels[1].set(xlabel="Normal quantile", ylabel="Quantile residual")
     panels[1].legend(frameon=False, fontsize="small")
     if variogram is not None and xy is not None:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from .limit_marks import name_limits, scatter_marking_limits
+
 
 def plot_left_out(figure: Any, sites: pd.DataFrame) -> Any:
     """Draw observed against predicted, and the PIT histogram."""
@@ -19,13 +21,9 @@ def plot_left_out(figure: Any, sites: pd.DataFrame) -> Any:
         (True, "#0072B2", "within the 95% limits"),
         (False, "#D55E00", "outside them"),
     ):
-        scatter.scatter(
-            *sites.loc[sites["covered"] == inside, ["mean", "observed"]].to_numpy().T,
-            s=14,
-            c=colour,
-            alpha=0.7,
-            label=words,
-        )
+        own = sites[sites["covered"] == inside]
+        scatter_marking_limits(scatter, own["mean"], own["observed"], own.get("censored"), colour, 14, words)
+    name_limits(scatter, sites.get("censored"))
     positive = values[values > 0]
     if values.min() >= 0 and positive.size and positive.max() > 20 * np.median(positive):
         width = float(np.quantile(positive, 0.2))

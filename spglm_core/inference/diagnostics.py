@@ -19,7 +19,14 @@ from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.signatures import hiding_private_types
 from ..options.spec import Option
-from ..variography.residuals import residuals_of, site_metric, site_moments, standard_order
+from ..prediction.distributions.censored_scores import chances
+from ..variography.residuals import (
+    completed_response,
+    residuals_of,
+    site_metric,
+    site_moments,
+    standard_order,
+)
 from ..variography.variogram import model_variogram
 
 _NEIGHBOURS = 8
@@ -94,10 +101,12 @@ def diagnostics(model: FittedModel, *, seed: int = 0) -> Diagnostics:
     y, moments, predictive = model.observed, site_moments(model), model.leave_one_out()
     known = np.flatnonzero(np.isfinite(predictive.mean))
     known = known[np.lexsort((y[known], predictive.mean[known].astype(np.float32)))]
-    below, up_to = predictive.take(known).below(y[known]), predictive.take(known).cdf(y[known])
+    sides = model.survey.sites.censored
+    below, up_to = chances(predictive.take(known), y[known], None if sides is None else sides[known])
     level = below + (up_to - below) * np.random.default_rng(seed).uniform(size=len(known))
     quantile = np.full(len(y), np.nan)
     quantile[known] = special.ndtri(np.clip(level, 1e-12, 1 - 1e-12))
+    y, drawn = completed_response(model)
     pearson = residuals_of(y, moments, "pearson")[0]
     table = summary.sites(model).assign(trend=moments.mean, raw=y - moments.mean, pearson=pearson)
     table = table.assign(predicted=predictive.mean, quantile=quantile)
@@ -110,7 +119,7 @@ def diagnostics(model: FittedModel, *, seed: int = 0) -> Diagnostics:
         figures[f"{kind}_excess_kurtosis"] = float(table[kind].kurt())
     if model.metric is not None:
         figures.update(_moran(pearson, site_metric(model), seed))
-    return Diagnostics(table, figures, _findings(model, table, figures), model)
+    return Diagnostics(table, figures, (*drawn, *_findings(model, table, figures)), model)
 
 
 def _findings(model: FittedModel, table: pd.DataFrame, figures: dict[str, float]) -> tuple[Notice, ...]:

@@ -17,7 +17,14 @@ from ..runtime.progress import Progress
 from ..stats.hypotheses import boundary_tail
 from ..stats.isotropy import DirectionScore
 from ..stats.problem import Fit, Problem
-from ..variography.residuals import residuals_of, site_metric, site_moments, sites_sampled, standard_order
+from ..variography.residuals import (
+    completed_response,
+    residuals_of,
+    site_metric,
+    site_moments,
+    sites_sampled,
+    standard_order,
+)
 from .test_result import HypothesisTest, twice_log_ratio, verdict
 
 _MOST_SIMULATED_SITES = 1000
@@ -83,7 +90,7 @@ def _simulated_isotropy(
     model: FittedModel, simulations: int, seed: int, progress: Progress
 ) -> HypothesisTest:
     moments, metric = site_moments(model), site_metric(model)
-    residuals = residuals_of(model.observed, moments, "pearson")[0]
+    residuals = residuals_of(completed_response(model)[0], moments, "pearson")[0]
     used = standard_order(metric.sites, residuals, _MOST_SIMULATED_SITES, seed)
     distances, size, sd = metric.subset(used).among_sites(), len(used), np.sqrt(moments.variance[used])
     first, second = np.triu_indices(size, 1)

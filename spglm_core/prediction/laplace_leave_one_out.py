@@ -17,6 +17,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..runtime.progress import Progress
+from ..stats.families.censored import as_observed
 from .distributions.predictive import Predictive
 from .kriging import Kriged, KrigingSystem
 from .predictors import LatentPredictor
@@ -26,7 +27,8 @@ _BATCH = 128
 
 def latent_left_out(predictor: LatentPredictor, progress: Progress) -> Predictive:
     """Predict each site from the others. A site for which the iteration fails gets NaN."""
-    problem, fit, family = predictor.problem, predictor.fit, predictor.family
+    problem, fit = predictor.problem, predictor.fit
+    family = as_observed(predictor.family, problem.censored)
     kriging = cast(KrigingSystem, predictor.kriging)
     projection, noise = kriging.projection, fit.noise
     trend = problem.offset + problem.design @ fit.estimates

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats, Ints
 from ..errors import FitError
 from ..gis.vectors import geo_frame
 from ..model.self_check import calibration_warnings
@@ -17,6 +18,14 @@ from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.spec import refuse_unknown
 from ..options.validation import FoldOptions, ValidationOptions
+from ..prediction.distributions.censored_scores import (
+    chances,
+    completed,
+    crps_within,
+    log_score,
+    side_labels,
+    visible_range,
+)
 from ..prediction.distributions.predictive import Predictive
 from ..prediction.distributions.scoring_rules import covered, crps
 from ..runtime.checkpoints import watched
@@ -84,8 +93,20 @@ class Validation:
         return self.summary()
 
 
-def _scored(predictive: Predictive, y: np.ndarray, uniform: np.ndarray, latent: bool) -> pd.DataFrame:
-    below, up_to, sd = predictive.below(y), predictive.cdf(y), np.sqrt(predictive.variance)
+class _Limits(NamedTuple):
+    """Which observations are limits, and between what values each could have been measured."""
+
+    sides: Ints
+    floor: Floats
+    ceiling: Floats
+
+
+def _scored(
+    predictive: Predictive, y: Floats, uniform: Floats, latent: bool, limits: _Limits | None
+) -> pd.DataFrame:
+    sides = None if limits is None else limits.sides
+    (below, up_to), sd = chances(predictive, y, sides), np.sqrt(predictive.variance)
+    error, pit = completed(predictive, y, sides, uniform) - predictive.mean, below + uniform * (up_to - below)
     columns = {
         "observed": y,
         "mean": predictive.mean,
@@ -93,13 +114,16 @@ def _scored(predictive: Predictive, y: np.ndarray, uniform: np.ndarray, latent: 
         "lower": predictive.quantile(0.025),
         "upper": predictive.quantile(0.975),
         "observation_se": sd,
-        "error": y - predictive.mean,
-        "standardised": (y - predictive.mean) / np.maximum(sd, 1e-150),
+        "error": error,
+        "standardised": error / np.maximum(sd, 1e-150),
         "covered": covered(below, up_to),
-        "pit": below + uniform * (up_to - below),
-        "crps": crps(predictive, y),
-        "log_score": -predictive.log_density(y),
+        "pit": pit,
+        "crps": crps(predictive, y) if limits is None else crps_within(predictive, y, *limits[1:]),
+        "log_score": log_score(predictive, y, sides),
     }
+    if sides is not None:
+        columns["covered"] = np.where(sides == 0, columns["covered"], covered(pit, pit))
+        columns["censored"] = side_labels(sides)
     if latent and predictive.on_link_scale:
         columns.update(zip(("link", "link_se"), predictive.on_link_scale))
     return pd.DataFrame(columns)
@@ -117,11 +141,12 @@ def validate(
         )
     uniform, tables = np.random.default_rng(seed).uniform(size=len(folds.codes)), []
     chunks = [(piece, slice(at, at + _CHUNK)) for piece in pieces for at in range(0, len(piece[0]), _CHUNK)]
+    sides, latent = model.survey.sites.censored, not model.fits[0].on_response_scale
+    ranges = () if sides is None else (sides, *visible_range(model.observed, sides))
     for (places, predictive), chunk in progress.part(0.7, 1, "Scoring").over(chunks):
         index = places[chunk]
-        scored = _scored(
-            predictive.take(chunk), model.observed[index], uniform[index], not model.fits[0].on_response_scale
-        )
+        limits = _Limits(*(one[index] for one in ranges)) if ranges else None
+        scored = _scored(predictive.take(chunk), model.observed[index], uniform[index], latent, limits)
         tables.append(scored.set_axis(index))
     table, sites = pd.concat(tables).sort_index(), model.survey.sites
     if len(lost := np.setdiff1d(np.arange(len(sites)), table.index)):
@@ -131,6 +156,14 @@ def validate(
         )
         notices.append(Notice("cv-sites-skipped", message, True, tuple(sites.table.index[lost].tolist())))
     y, mean = table["observed"].to_numpy(), table["mean"].to_numpy()
+    if sides is not None:
+        y = np.where(sides[table.index] == 0, y, mean + table["error"].to_numpy())
+        message = (
+            f"{np.count_nonzero(sides):,} observations are only limits. log_score and crps use just what is "
+            "known of them, and so suit a comparison of models. The other scores take a draw from each one's "
+            "own prediction beyond its limit, and so flatter the model."
+        )
+        notices.append(Notice("limits-drawn", message))
     scores = {
         "n": len(table),
         "rmse": np.sqrt(np.mean((y - mean) ** 2)),

@@ -250,6 +250,11 @@ def _classical_kriging(formula: str, data: Any, *, progress: ProgressLike = None
             "Kriging needs a covariance other than none, and the classical or the robust estimator."
         )
     survey = read_survey(parsed, data, options, share.part(0, 0.2))
+    if survey.sites.censored is not None:
+        raise InputError(
+            "The response has non-detects, and classical kriging needs a value at every site. Use fit, which "
+            f"takes them as limits; or set {setting('below_limit')} to half, limit, zero or drop."
+        )
     if how.neighbours is None:
         limits.DENSE_SITES.check(
             len(survey.sites), f"Krige from the nearest sites: {setting('neighbours', 50)}."

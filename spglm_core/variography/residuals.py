@@ -11,6 +11,7 @@ from ..distance.metric import Metric
 from ..errors import InputError
 from ..model.state import FittedModel
 from ..notices import Notice
+from ..prediction.distributions.censored_scores import completed, even_draws
 from ..stats.moments import AnyMoments, moments_of
 from ..stats.pairs import MOST_SITES_FOR_ALL_PAIRS, Pairs, pairs_in_plane, pairs_of_matrix
 
@@ -19,6 +20,20 @@ def site_moments(model: FittedModel) -> AnyMoments:
     """Return what the model implies for the responses at its own sites."""
     each = zip(model.parts, model.fits, model.site_targets)
     return model.composition.moments([moments_of(part.problem, fit, targets) for part, fit, targets in each])
+
+
+def completed_response(model: FittedModel) -> tuple[Floats, tuple[Notice, ...]]:
+    """The response, with each non-detect drawn from what the other sites predict beyond its limit."""
+    sites, y = model.survey.sites, model.observed
+    if (sides := sites.censored) is None:
+        return y, ()
+    uniform = even_draws(y, *([] if sites.xy is None else sites.xy.T))
+    message = (
+        f"{np.count_nonzero(sides):,} observations are only limits. Each is given a draw from what a "
+        f"{model.options.family} model predicts beyond its limit, so the residuals and their variogram "
+        "partly reflect that model."
+    )
+    return completed(model.leave_one_out(), y, sides, uniform), (Notice("limits-drawn", message),)
 
 
 def residuals_of(observed: Floats, moments: AnyMoments, kind: str) -> tuple[Floats, Floats]:

@@ -15,10 +15,13 @@ from ..distance.metric import Euclidean, Metric
 from ..errors import InputError
 from ..estimators.dependence import growing_edges
 from ..estimators.estimate import estimate
+from ..gis.sites import Measure
+from ..model.composition import Composition
+from ..model.fitting import fit_survey, response_in
 from ..model.responses import check_information, check_support, response_name
 from ..model.result_tables import plain
 from ..model.state import FittedModel
-from ..model.submodels import Submodel, designs_of, parts_of
+from ..model.submodels import Submodel, designs_of, parts_of, with_response
 from ..notices import Notice
 from ..options.jobs import groups_of
 from ..options.model import ModelOptions
@@ -39,6 +42,7 @@ from .residuals import (
     AnyMoments,
     Cloud,
     cloud_of,
+    completed_response,
     residuals_of,
     site_metric,
     site_moments,
@@ -269,17 +273,32 @@ def unit_of(survey: Survey) -> str:
     return "m" if survey.sites.plane.wkt else ""
 
 
-def fit_trend(survey: Survey, formula: Formula, options: ModelOptions) -> tuple[Submodel, Fit]:
-    """Fit the formula as if the sites were independent."""
+def fit_trend(
+    survey: Survey, formula: Formula, options: ModelOptions, y: Floats | None = None
+) -> tuple[Submodel, Fit]:
+    """Fit the formula as if the sites were independent. ``y`` takes the place of the survey's response."""
     if formula.groups:
         raise InputError(
             "Random intercepts need a fitted model. Use fit, or make the group a factor: C(group)."
         )
     options = replace(options, covariance="none", method="quasi")
-    part = parts_of(survey, designs_of(survey, formula, options), options, None)[0]
+    exact = replace(survey, sites=replace(survey.sites, measure=Measure()))
+    parts = parts_of(exact, designs_of(survey, formula, options), options, None)
+    part = (parts if y is None else with_response(parts, Composition(), y))[0]
     check_information(part.problem.y, survey.sites.table, response_name(formula, options), options)
     check_support(part.problem.y, part.problem.trials, survey.sites.table, formula.response_text, options)
     return part, estimate(part.problem)
+
+
+def _with_limits_drawn(
+    survey: Survey, formula: Formula, progress: Progress
+) -> tuple[Floats | None, tuple[Notice, ...]]:
+    """Differences between limits say nothing, so a censored model first gives the non-detects values."""
+    if survey.sites.censored is None:
+        return None, ()
+    positive = formula.response_kind == "column" and response_in(survey, formula, ModelOptions())[0].min() > 0
+    options = ModelOptions(family="lognormal" if positive else "gaussian", method="reml")
+    return completed_response(fit_survey(survey, formula, options, progress))
 
 
 def _variogram(formula: str, data: Any, *, progress: ProgressLike = None, **options: Any) -> Variogram:
@@ -289,9 +308,10 @@ def _variogram(formula: str, data: Any, *, progress: ProgressLike = None, **opti
     dimensions = Covariance.named(CurveOptions.pick(options).covariance).dimensions
     trend = ModelOptions(**dataclasses.asdict(TrendOptions.pick(options)))
     survey = read_survey(parsed, data, {**options, "covariance": "exponential"}, share.part(0, 0.3))
-    part, fit = fit_trend(survey, parsed, trend)
+    y, drawn = _with_limits_drawn(survey, parsed, share.part(0.3, 0.3))
+    part, fit = fit_trend(survey, parsed, trend, y)
     values = residuals_of(part.problem.y, moments_of(part.problem, fit, part.problem.as_targets()), kind)[0]
-    notices, metric = (*survey.sites.notices, *fit.notices), None
+    notices, metric = (*survey.sites.notices, *drawn, *fit.notices), None
     if survey.lake is not None and survey.water.distance != "euclidean":
         used = standard_order(survey.sites.xy, values, MOST_SITES_FOR_ALL_PAIRS, seed)
         notices, values = notices + sites_sampled(len(used), len(values)), values[used]
@@ -350,9 +370,10 @@ def model_variogram(model: FittedModel, **options: Any) -> Variogram:
     """
     refuse_unknown(options, BinOptions, CurveOptions, ResidualOptions)
     kind, seed, moments = _kind(options), ResidualOptions.pick(options).seed, site_moments(model)
-    values, scale = residuals_of(model.observed, moments, kind)
+    y, drawn = completed_response(model)
+    values, scale = residuals_of(y, moments, kind)
     cloud, label = cloud_of(values, site_metric(model), seed), label_of(model.formula, model.options, kind)
-    subject = Subject(cloud, label, unit_of(model.survey), seed, (), kind == "none", moments, scale)
+    subject = Subject(cloud, label, unit_of(model.survey), seed, drawn, kind == "none", moments, scale)
     own: dict[str, Any] = {}
     if model.parts[-1].problem.covariance.correlations:
         own["covariance"] = model.options.covariance
