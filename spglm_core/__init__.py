@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # for editors, which do not run __getattr__
     from .api.comparison import compare as compare
+    from .api.contaminants import contaminants as contaminants
     from .api.demo import demo as demo
     from .api.demo import example as example
     from .api.model import Model as Model
@@ -50,6 +51,7 @@ _EXPORTS = {
     "options.jobs": "describe_options",
     "api.model": "Model fit load",
     "api.comparison": "compare",
+    "api.contaminants": "contaminants",
     "survey.distance_tables": "distances route",
     "survey.inspection": "inspect",
     "variography.variogram": "variogram",

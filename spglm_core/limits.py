@@ -60,6 +60,17 @@ SIMULATED_CELLS = Limit("cells in a realisation", 2_000_000, "Use larger cells, 
 SIMULATED_VALUES = Limit(
     "cells times realisations", 500_000_000, "Use larger cells, or draw fewer at a time with several seeds."
 )
+REMEDY_CELLS = Limit("cells in the zones of a remedy", 1_000_000, "Use larger cells.")
+REMEDY_GRID = Limit(
+    "cells in the rectangle round the zones",
+    100_000_000,
+    "Use larger cells, or take distant zones one by one.",
+)
+REMEDY_VALUES = Limit(
+    "values kept of all realisations", 100_000_000, "Use fewer draws, larger cells or fewer zones."
+)
+VOLUME_POINTS = Limit("cells times layers", 2_000_000, "Use larger cells or thicker layers.")
+LAYERS = Limit("layers of sediment", 200, "Use thicker layers.")
 CANDIDATE_SITES = Limit("candidate sites", 3000, "Thin them, or leave them out to search the whole area.")
 REPORT_CELLS = Limit("cells in a report's maps", 4_000_000, "Use larger cells, or leave the size out.")
 MEANS_GRID = Limit(

@@ -25,6 +25,7 @@ from ..options.spec import refuse_unknown
 from ..options.validation import CandidateOptions, FoldOptions
 from ..runtime.progress import Progress, ProgressLike
 from ..stats.formula.parsing import Formula, parse_formula
+from ..survey.cores import with_profile
 from ..survey.reading import Survey, model_formula, read_survey
 from ..validation.cross_validation import Validation, validate
 from ..validation.folds import Folds, folds_of
@@ -246,6 +247,7 @@ def _compare(formula: str, data: Any, *, progress: ProgressLike = None, **option
     refuse_unknown(options, *groups_of("compare"))
     parsed, share, asked = model_formula(formula), Progress.of(progress), ModelOptions.pick(options)
     survey = read_survey(parsed, data, options, share.part(0, 0.05))
+    parsed = with_profile(parsed, survey.sites, asked)
     folds = folds_of(survey, FoldOptions.pick(options), asked.seed, data)
     candidates, entries, notices = _candidates(survey, parsed, asked, CandidateOptions.pick(options)), [], []
     for done, candidate in enumerate(candidates):

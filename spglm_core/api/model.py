@@ -27,12 +27,15 @@ from ..options.mapping import GridOptions
 from ..options.model import ModelOptions
 from ..options.signatures import Declared, calls
 from ..options.spec import Options, refuse_unknown
-from ..planning import candidate_areas, sampling_design, simulation_study, zone_estimates
+from ..planning import candidate_areas, sampling_design, simulation_study, thiessen, zone_estimates
 from ..planning.simulation_study import Study
+from ..remediation import remedy, volume
+from ..remediation.results import Remedy, Volume
 from ..reporting import report
 from ..reporting.report import Report
 from ..runtime.checkpoints import watched
 from ..runtime.progress import Progress, ProgressLike
+from ..survey.cores import with_profile
 from ..survey.reading import model_formula, read_survey
 from ..validation import cross_validation
 from ..validation.cross_validation import Validation
@@ -196,6 +199,34 @@ class Model:
     ) -> pd.DataFrame:  # fmt: skip
         """Estimate the mean, the total and the area beyond each threshold in each polygon."""
 
+    @_runs(thiessen.thiessen, "thiessen")
+    def thiessen(
+        self, polygons: Any, *, spacing: float | None = None, constants: Mapping[str, Any] | None = None,
+        depth: float | Sequence[float] = (), progress: Callable[[float, str], object] | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Outline the Thiessen polygons of the samples within each zone."""
+
+    @_runs(remedy.remedy, "remedy")
+    def remedy(
+        self, polygons: Any, *, goal: float | None = None, replacement: float | None = None,
+        replacement_share: float | None = None, confidence: float = 0.9, exclude: Any = None,
+        min_hectares: float = 0.0, proposed: Any = None, new_samples: int = 0, cell_size: float | None = None,
+        rasters: Mapping[str, Any] | None = None, constants: Mapping[str, Any] | None = None,
+        progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> Remedy:  # fmt: skip
+        """Find the least clean-up that brings each zone's average to a goal."""
+
+    @_runs(volume.volume, "volume")
+    def volume(
+        self, polygons: Any, *, threshold: float | None = None, overdredge: float = 0.0, exclude: Any = None,
+        bulk_density: float | None = None, cost_per_m3: float | None = None, new_samples: int = 0,
+        cell_size: float | None = None, rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None, cut: str | os.PathLike[str] | None = None,
+        overwrite: bool = False, progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> Volume:  # fmt: skip
+        """Estimate the depth of contamination and the volume to dredge, from a model of cores."""
+
     @_runs(candidate_areas.areas, "areas")
     def areas(
         self, *, thresholds: float | Sequence[float] = (), direction: str = "above", confidence: float = 0.9,
@@ -318,7 +349,8 @@ def _fit(formula: str, data: Any, *, progress: ProgressLike = None, **options: A
     refuse_unknown(options, *groups_of("fit"))
     parsed, share = model_formula(formula), Progress.of(progress)
     survey = read_survey(parsed, data, options, share.part(0, 0.1))
-    return Model(fit_survey(survey, parsed, ModelOptions.pick(options), share.part(0.1, 1)))
+    asked = ModelOptions.pick(options)
+    return Model(fit_survey(survey, with_profile(parsed, survey.sites, asked), asked, share.part(0.1, 1)))
 
 
 @calls(_fit, "fit")
@@ -333,6 +365,8 @@ def fit(
     fix: Mapping[str, float] | None = None,
     trials: str | None = None,
     time: str | None = None,
+    top: str | None = None,
+    bottom: str | None = None,
     x: str | None = None,
     y: str | None = None,
     crs: Any = None,

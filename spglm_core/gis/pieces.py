@@ -28,13 +28,16 @@ def spacing_for(shape: Any, count: float) -> float:
     return max(math.sqrt(shape.area / count), shape.length / (4 * count))
 
 
-def pieces_of(shape: Any, size: float) -> tuple[Floats, Floats]:
+def pieces_of(shape: Any, size: float, aligned: bool = False) -> tuple[Floats, Floats]:
     """Return a point inside each piece of a valid polygon, and the piece's exact area.
 
-    The grid starts at the polygon's south-west corner. Blocks of cells are halved until they are wholly
-    inside or hold one cell, so the work follows the outline and not the bounding box.
+    The grid starts at the polygon's south-west corner, or if ``aligned`` has its edges on multiples of the
+    size. Blocks of cells are halved until they are wholly inside or hold one cell, so the work follows the
+    outline and not the bounding box.
     """
     west, south, east, north = shape.bounds
+    if aligned:
+        west, south = (math.floor(edge / size + _ROUND_OFF) * size for edge in (west, south))
     across, up = (max(math.ceil(side / size - _ROUND_OFF), 1) for side in (east - west, north - south))
     points, areas, blocks = [], [], [(shape, 0, 0, across, up)]
     while blocks:

@@ -21,8 +21,11 @@ from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.mapping import CovariateOptions
 from ..options.reading import setting
+from ..stats.covariance.sections import DEPTH, THICKNESS
 from ..stats.covariance.separations import TIME, Targets
 from ..stats.covariance.terms import Intercept
+from ..survey.cores import ends_of
+from .depths import averaging, interval_of
 
 
 def term_columns(model: FittedModel) -> tuple[str, ...]:
@@ -47,7 +50,13 @@ def _efforts(model: FittedModel) -> list[str]:
 
 def covariates(model: FittedModel) -> tuple[str, ...]:
     """The covariates for which a map needs a raster or a constant."""
-    return tuple(name for name in term_columns(model) if name not in model.survey.coordinate_columns)
+    known = (*model.survey.coordinate_columns, *section_names(model))
+    return tuple(name for name in term_columns(model) if name not in known)
+
+
+def section_names(model: FittedModel) -> tuple[str, ...]:
+    """The columns that place a sample in the sediment, if the model is of cores."""
+    return () if model.options.top is None else (DEPTH, THICKNESS)
 
 
 def label_columns(model: FittedModel) -> set[str]:
@@ -133,6 +142,8 @@ class CovariateSource:
         self._sites = model.survey.sites if sites is None else sites
         known = (*term_columns(model), *optional_columns(model))
         for name in (*options.rasters, *options.constants):
+            if name in section_names(model):
+                raise InputError(f"Give the depth in the sediment as {setting('depth')}, not as '{name}'.")
             if name not in known:
                 raise InputError(
                     f"The model has no covariate '{name}'.{did_you_mean(name, known)} It has: "
@@ -163,6 +174,9 @@ class CovariateSource:
             name for name in model.survey.coordinate_columns if name in known and name not in given
         ]
         self._notices = [notice for sampler in self._samplers.values() for notice in sampler.notices]
+        self._interval, assumed = interval_of(model, options.depth, DEPTH in in_table)
+        self._constants.update(self._interval.columns if self._interval else {})
+        self._notices += assumed
         self._use_defaults(
             [name for name in optional_columns(model) if name not in given and name not in self._derived]
         )
@@ -171,6 +185,9 @@ class CovariateSource:
             [name for name in term_columns(model) if name not in self._labels],
         )
         self._ranges = {name: (table[name].min(), table[name].max()) for name in amounts}
+        if section_names(model):
+            tops, bottoms = ends_of(table)
+            self._ranges[DEPTH] = tops.min(), bottoms.max()
         if self._constants:
             # A constant that the formula cannot take would empty the whole map.
             sample = table.iloc[:1].assign(**self._constants).set_axis(["of constants"])
@@ -255,6 +272,14 @@ class CovariateSource:
         if not defined.all():
             usable[usable] = defined
             targets, beyond = [one.take(np.flatnonzero(defined)) for one in targets], beyond[defined]
+        if self._interval and defined.any() and len(layers := self._interval.layers(model)) > 1:
+            frame, xy, trials = frame[defined], None if xy is None else xy[defined], trials[defined]
+            targets = [
+                averaging(
+                    predictor, own, [part.targets(frame.assign(**one.columns), xy, trials) for one in layers]
+                )
+                for part, predictor, own in zip(model.parts, model.predictors, targets)
+            ]
         return Located(usable, tuple(targets), beyond, tally)
 
     def _defined(self, targets: Targets, order: int) -> Bools:

@@ -62,14 +62,14 @@ def area_of(model: FittedModel, options: GridOptions) -> Area:
     if np.any(high < low):
         raise InputError("The clip does not overlap the water. Check its CRS.")
     size = (
-        _round_size(float((high - low).max()) / _CELLS_ACROSS)
+        round_size(float((high - low).max()) / _CELLS_ACROSS)
         if options.cell_size is None
         else options.cell_size
     )
     return Area(Grid.covering((*low, *high), size, sites.plane), sites.plane, tuple(outlines), tuple(notices))
 
 
-def _round_size(size: float) -> float:
+def round_size(size: float) -> float:
     """The nearest of 1, 2, 2.5 or 5 times a power of ten."""
     if not size > 0:
         raise InputError("All sites are at one place, so there is no area to map. Give a clip.")

@@ -15,6 +15,7 @@ from ..options.model import ModelOptions
 from ..stats.covariance.axes import Autoregression, usual_step
 from ..stats.covariance.dynamics import with_dynamics
 from ..stats.covariance.places import Places
+from ..stats.covariance.sections import DEPTH, THICKNESS, in_depth
 from ..stats.covariance.separations import ROW, TIME, Inputs
 from ..stats.covariance.structure import Covariance
 from ..stats.covariance.terms import Intercept, Nugget, Sar, Term
@@ -39,20 +40,23 @@ class InputReader:
     clock: Clock | None
     levels: dict[tuple[str, ...], tuple[str, ...]]
     time_unit: float = 1.0
+    sections: bool = False
 
     @staticmethod
     def of(design: Design, options: ModelOptions, sites: pd.DataFrame) -> InputReader:
         levels = {group: sorted_levels(_group_labels(sites, group)) for group in design.formula.groups}
         if options.time is None:
-            return InputReader(design, None, levels)
+            return InputReader(design, None, levels, sections=options.top is not None)
         clock = Clock.of(sites[options.time])
         step = usual_step(clock.numbers(sites[options.time]))[0]
         plain = options.dynamics or "rho" in options.fix or _SHORTEST_STEP <= step <= _LONGEST_STEP
-        return InputReader(design, clock, levels, 1.0 if plain else step)
+        return InputReader(design, clock, levels, 1.0 if plain else step, options.top is not None)
 
     def __call__(self, table: pd.DataFrame, *, strict: bool = True) -> Inputs:
         clock = self.clock
         found = {} if clock is None else {TIME: clock.numbers(table[clock.column]) / self.time_unit}
+        if self.sections:
+            found.update({name: table[name].to_numpy(dtype=float) for name in (DEPTH, THICKNESS)})
         for group, known in self.levels.items():
             codes = np.full(len(table), -1)
             if all(name in table for name in group):
@@ -86,6 +90,8 @@ def covariance_of(
             "The quasi methods have no random intercepts. Use reml, ml or pql, or make the group a factor."
         )
     terms = _fields(options, reader.design, inputs, directional)
+    if reader.sections:
+        terms = in_depth(terms)
     if weights is not None:
         terms, inputs[ROW] = (Sar(weights=weights, unit=quasi),), np.arange(len(trials))
     terms += tuple(Intercept(":".join(group)) for group in formula.groups)

@@ -11,6 +11,9 @@ _DATA = "reading:ReadOptions water:WaterOptions"
 _VARIOGRAM = "variography:BinOptions variography:CurveOptions"
 _WHERE = "execution:ExecutionOptions"
 _MAP = "mapping:GridOptions mapping:CovariateOptions"
+_DREDGING = (
+    "remediation:WorkOptions remediation:NextSampleOptions remediation:CellOptions mapping:CovariateOptions"
+)
 
 JOBS = {
     "fit": f"model:ModelOptions {_DATA}",
@@ -21,6 +24,10 @@ JOBS = {
     "cv": f"validation:FoldOptions validation:ValidationOptions {_WHERE}",
     "compare": f"validation:CandidateOptions validation:FoldOptions model:ModelOptions {_DATA}",
     "zones": f"mapping:CovariateOptions mapping:ThresholdOptions planning:ZoneOptions {_WHERE}",
+    "thiessen": "mapping:CovariateOptions planning:SpacingOptions",
+    "remedy": f"remediation:GoalOptions {_DREDGING}",
+    "volume": f"remediation:FailingOptions remediation:CutOptions {_DREDGING}",
+    "contaminants": "remediation:ContaminantOptions remediation:CellOptions mapping:CovariateOptions",
     "areas": f"{_MAP} mapping:ThresholdOptions planning:AreaOptions {_WHERE}",
     "suggest": "planning:SuggestOptions mapping:CovariateOptions",
     "simulate": f"planning:SimulateOptions {_MAP} mapping:RasterOptions {_WHERE}",

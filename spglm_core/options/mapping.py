@@ -25,6 +25,13 @@ class CovariateOptions(Options):
         "number",
         minimum=0,
     )
+    depth: tuple[float, ...] = option(
+        (),
+        "For a model of cores: metres below the surface of the sediment, or two for the average between "
+        "them. The uppermost section if not given.",
+        "numbers",
+        minimum=0,
+    )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from ..catalog import COVARIANCES, DYNAMICS, FAMILIES, LINKS, METHODS, FamilyEnt
 from ..errors import InputError, did_you_mean
 from .spec import Options, option
 
+METRES_PER_DEPTH_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+
 
 def _ends(bounds: Any) -> tuple[float, float]:
     try:
@@ -59,6 +61,15 @@ class ModelOptions(Options):
         "Fit a lasting field plus one that changes with time in this way. If not given, a named method fits "
         "one field whose correlation falls by the factor rho per unit of time.",
         choices=DYNAMICS,
+    )
+    top: str | None = option(
+        None,
+        "For sections of cores: column with the depth of the top, below the sediment's surface.",
+        "column",
+    )
+    bottom: str | None = option(None, "Column with the depth of each section's bottom.", "column")
+    depth_unit: str | None = option(
+        None, "Unit of top and bottom. That in their names, or else m.", choices=tuple(METRES_PER_DEPTH_UNIT)
     )
     weights: Any = option(
         None,
@@ -111,6 +122,10 @@ class ModelOptions(Options):
         object.__setattr__(self, "covariance", "+".join(names))
         if self.bounds is not None:
             object.__setattr__(self, "bounds", ",".join(f"{end:.15g}" for end in _ends(self.bounds)))
+        if (self.top is None) != (self.bottom is None) or (self.depth_unit and self.top is None):
+            raise InputError(
+                "Sections of cores need both their columns: give top (--top) and bottom (--bottom)."
+            )
         object.__setattr__(self, "fix", self.numbers_by_name("fix"))
 
     @property

@@ -14,7 +14,19 @@ def _seed() -> Any:
 
 
 @dataclass(frozen=True)
-class ZoneOptions(Options):
+class SpacingOptions(Options):
+    """How finely a zone is cut up."""
+
+    spacing: float | None = option(
+        None,
+        "Metres between the points that a zone is averaged over. Chosen for each zone if not given.",
+        "number",
+        minimum=1e-9,
+    )
+
+
+@dataclass(frozen=True)
+class ZoneOptions(SpacingOptions):
     """How the estimates for a zone are worked out."""
 
     sample_area: float | None = option(
@@ -23,12 +35,6 @@ class ZoneOptions(Options):
         "the response as per square metre if not given.",
         "number",
         minimum=1e-12,
-    )
-    spacing: float | None = option(
-        None,
-        "Metres between the points that a zone is averaged over. Chosen for each zone if not given.",
-        "number",
-        minimum=1e-9,
     )
     draws: int = option(1000, "Realisations behind the intervals.", "integer", minimum=100, maximum=100_000)
     seed: int = _seed()

@@ -26,9 +26,11 @@ from ..options.spec import refuse_unknown
 from ..prediction.simulation.zone_averages import BlockSampler, beyond, limits
 from ..runtime.executors import run_tasks
 from ..runtime.progress import Progress, ProgressLike
+from .thiessen import Rivals, Stations, disagreement
 from .zone_points import HECTARE, Spacing, Zone, hectares_text, read_zoning
 
 _ESTIMATES = ("mean", "se", "lower", "upper", "total", "total_se", "total_lower", "total_upper")
+_CHECKS = ("upper_one_sided", "thiessen_mean", "idw_mean")
 
 
 def _threshold_columns(threshold: float, direction: str) -> tuple[str, ...]:
@@ -50,6 +52,7 @@ class _Estimates:
     source: CovariateSource
     judging: ThresholdOptions
     options: ZoneOptions
+    stations: Stations
 
     def __call__(self, zone: Zone) -> tuple[dict[str, Any], Counter[tuple[str, str]]]:
         row: dict[str, Any] = {"area_ha": zone.areas.sum() / HECTARE, "mapped_ha": 0.0, "sites": zone.sites}
@@ -65,6 +68,10 @@ class _Estimates:
         row.update(mapped_ha=hectares, extrapolated_ha=hectares * weights[unsampled].sum())
         mean = np.array([predictive.mean @ weights, draws.se, *limits(draws.averages)])
         row.update(zip(_ESTIMATES, [*mean, *mean * area / (self.options.sample_area or 1.0)]))
+        effort = np.exp(located.targets[len(self.model.parts) - 1].offset) @ weights
+        row["rivals"] = rivals = Rivals.of(self.stations, zone, located.usable, float(effort))
+        row.update(thiessen_mean=rivals.thiessen_mean, idw_mean=rivals.idw_mean)
+        row["upper_one_sided"] = np.quantile(draws.averages, 0.95, method="hazen")
         for threshold, shares in zip(judging.thresholds, draws.shares):
             below = predictive.mean_cdf(threshold) @ weights
             expected = np.clip(1 - below if judging.direction == "above" else below, 0, 1).round(9)
@@ -95,8 +102,9 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
     GeoDataFrame
         The polygons' own columns, then ``area_ha`` (of water), ``mapped_ha`` (the part with a prediction,
         which all estimates refer to), ``extrapolated_ha`` and ``sites``; ``mean`` with its ``se`` and 95%
-        limits ``lower`` and ``upper``; and ``total``, ``total_se``, ``total_lower`` and ``total_upper``. A
-        threshold T adds ``p_mean_above_T`` and ``class_T`` (``pass``, ``uncertain`` or ``fail``) for the
+        limits ``lower`` and ``upper``; and ``total``, ``total_se``, ``total_lower`` and ``total_upper``.
+        Beside the mean stand its one-sided 95% limit ``upper_one_sided``, ``thiessen_mean`` and ``idw_mean``.
+        A threshold T adds ``p_mean_above_T`` and ``class_T`` (``pass``, ``uncertain`` or ``fail``) for the
         zone's mean, and ``ha_above_T`` with ``_lower`` and ``_upper``: the area in which the local mean is
         above T. With the direction ``below`` the names say so. ``attrs["notices"]`` holds the notices.
     """
@@ -108,22 +116,23 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
         CovariateOptions.pick(options),
     )
     share, source = Progress.of(progress), CovariateSource(model, supplied)
-    spacing = Spacing.suiting(model, supplied) if own.spacing is None else Spacing(own.spacing)
+    spacing = Spacing.suiting(model, supplied, own.spacing)
     zoning = read_zoning(model, polygons, spacing, share.part(0, 0.15, "Reading the zones"))
     assumed, rows, tally = prepare_joint(model, share.part(0.15, 0.3)), [], Counter[tuple[str, str]]()
-    task = _Estimates(model, source, judging, own)
+    task = _Estimates(model, source, judging, own, Stations.of(model, supplied, share.part(0.3, 0.3)))
     for row, counts in run_tasks(
         task, zoning.zones, share.part(0.3, 1, "Estimating the zones"), ExecutionOptions.pick(options)
     ):
         rows.append(row)
         tally.update(counts)
-    names = ["area_ha", "mapped_ha", "extrapolated_ha", "sites", *_ESTIMATES]
+    names = ["area_ha", "mapped_ha", "extrapolated_ha", "sites", *_ESTIMATES, *_CHECKS]
     names += [name for value in judging.thresholds for name in _threshold_columns(value, judging.direction)]
     results, noun = pd.DataFrame(rows, zoning.table.index, names), "points in the zones"
     counted = [*source.notices(tally, noun), *outcome_notices(model, tally, noun)]
     if not results["mapped_ha"].any():
         raise InputError(" ".join(["No zone can be estimated.", *(n.message for n in counted if n.warning)]))
-    notices = [*zoning.notices, *_shortfalls(results), *counted, *assumed]
+    notices = [*zoning.notices, *shortfalls(results), *counted, *assumed]
+    notices += disagreement(results, [row.get("rivals", Rivals()) for row in rows])
     notices += threshold_notices(model, judging.thresholds)
     if own.sample_area is None:
         message = (
@@ -144,7 +153,7 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
     return found
 
 
-def _shortfalls(results: pd.DataFrame) -> list[Notice]:
+def shortfalls(results: pd.DataFrame) -> list[Notice]:
     lost = results["area_ha"] - results["mapped_ha"]
     rows = tuple(results.index[lost > 1e-9 * results["area_ha"]].tolist())
     message = (

@@ -38,6 +38,7 @@ class Zone:
     areas: Floats
     spacing: float = np.nan
     sites: int = 0
+    water: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +98,10 @@ class Spacing:
     most: float = np.inf
 
     @staticmethod
-    def suiting(model: FittedModel, covariates: CovariateOptions) -> Spacing:
-        """Fine enough for the correlation, and for the detail of the rasters."""
+    def suiting(model: FittedModel, covariates: CovariateOptions, given: float | None = None) -> Spacing:
+        """Unless it is ``given``: fine enough for the correlation, and for the detail of the rasters."""
+        if given is not None:
+            return Spacing(given)
         cells = [math.sqrt(raster_info(path).grid.cell_area) for path in covariates.rasters.values()]
         return Spacing(min([practical_range(model) / _STEPS_IN_RANGE, *cells]), *_USUAL_POINTS)
 
@@ -126,7 +129,7 @@ def read_zoning(model: FittedModel, polygons: Any, spacing: Spacing, progress: P
             continue
         near = sites[np.all((sites >= water.bounds[:2]) & (sites <= water.bounds[2:]), axis=1)]
         inside = int(Outline.of(water).contains(near).sum()) if len(near) else 0
-        zones.append(Zone(*points_in(model, water, size), size, inside))
+        zones.append(Zone(*points_in(model, water, size), size, inside, water))
     notices = (*layer.notices, *_remarks(model, layer.table.index, layer.shapes, waters, zones))
     return Zoning(layer.table, layer.shapes, tuple(zones), notices)
 

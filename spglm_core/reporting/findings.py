@@ -11,29 +11,14 @@ from ..mapping.bands import label
 from ..model import summary
 from ..model.responses import response_name
 from ..model.state import FittedModel
-from ..numerals import number
+from ..numerals import number, percent, with_limits
+from ..numerals import short as short
+from ..numerals import table_text as table_text
 from ..options.mapping import ThresholdOptions
 from ..planning.zone_estimates import zone_names
 from ..validation.cross_validation import Validation
 
 _DISTANCES = {"euclidean": "in a straight line", "path": "through the water", "embedded": "through the water"}
-
-
-def short(text: object, width: int = 40) -> str:
-    """A user's text on one line, cut to fit a picture."""
-    line = " ".join("".join(letter if letter.isprintable() else " " for letter in str(text)).split())
-    return line if len(line) <= width else line[: width - 1] + "…"
-
-
-def with_limits(row: pd.Series, name: str, lower: str, upper: str) -> str:
-    return "" if pd.isna(row[name]) else f"{number(row[name])} ({number(row[lower])} to {number(row[upper])})"
-
-
-def percent(chance: float) -> str:
-    """A probability from simulation, which never shows that something is certain."""
-    return (
-        "" if pd.isna(chance) else "> 99%" if chance > 0.99 else "< 1%" if chance < 0.01 else f"{chance:.0%}"
-    )
 
 
 def zone_table(estimates: pd.DataFrame, judging: ThresholdOptions, totals: bool) -> pd.DataFrame:
@@ -47,6 +32,7 @@ def zone_table(estimates: pd.DataFrame, judging: ThresholdOptions, totals: bool)
             "Sites": zone["sites"],
         }
         row["Mean"] = with_limits(zone, "mean", "lower", "upper")
+        row["Thiessen mean"] = zone["thiessen_mean"]
         if totals:
             row["Total"] = with_limits(zone, "total", "total_lower", "total_upper")
         for value in map(label, judging.thresholds):
@@ -61,17 +47,6 @@ def zone_table(estimates: pd.DataFrame, judging: ThresholdOptions, totals: bool)
         if (estimates["mapped_ha"] > 0.999 * estimates["area_ha"]).all()
         else table
     )
-
-
-def table_text(table: pd.DataFrame) -> str:
-    """A table for a terminal: the first column to the left, the others to the right."""
-    cells = [[short(name, 60), *(short(number(value), 60) for value in table[name])] for name in table]
-    widths = [max(map(len, column)) for column in cells]
-    lines = (
-        "  ".join([first.ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(rest, widths[1:]))])
-        for first, *rest in zip(*cells)
-    )
-    return "\n".join(f"  {line}".rstrip() for line in lines)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats
 from ..parameters import Parameter
 from .places import Places
-from .separations import TIME, Separations
+from .separations import TIME, Inputs, Separations
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class Axis:
     def correlation(self, pairs: Separations, values: Mapping[str, float]) -> Floats | None:
         """None where the pairs do not have the input."""
         raise NotImplementedError
+
+    def diagonal(self, inputs: Inputs, values: Mapping[str, float]) -> Floats | float:
+        """The correlation between each place and itself."""
+        return 1.0
 
     def decay(self, values: Mapping[str, float]) -> float:
         """By about how much the log of the correlation falls for each unit of the input."""

@@ -103,9 +103,6 @@ class ChangingField(Field):
     def variance(self) -> str:
         return "partial_sill_time"
 
-    def diagonal(self, inputs: Inputs, values: Mapping[str, float]) -> Floats | float:
-        return next(axis for axis in self.axes if isinstance(axis, Memory)).diagonal(inputs, values)
-
 
 @dataclass(frozen=True)
 class Level(Term):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
@@ -148,6 +149,9 @@ class Field(Term):
             if (factor := axis.correlation(pairs, values)) is not None:
                 found *= factor
         return found
+
+    def diagonal(self, inputs: Inputs, values: Mapping[str, float]) -> Floats | float:
+        return math.prod(axis.diagonal(inputs, values) for axis in self.axes)
 
     def slopes(
         self, pairs: Separations, values: Mapping[str, float], names: Collection[str], pattern: Floats
