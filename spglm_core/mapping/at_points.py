@@ -27,9 +27,18 @@ from ..prediction.predictors import QuasiPredictor
 from ..runtime.progress import Progress, ProgressLike
 from ..stats.covariance.partition import split
 from ..survey.censoring import as_response
+from ..survey.cores import placed_in_depth
 from ..survey.shoreline import place_sites
 from .bands import Outcomes, outcome_notices, threshold_notices
-from .covariates import CovariateSource, Located, covariates, label_columns, optional_columns, term_columns
+from .covariates import (
+    CovariateSource,
+    Located,
+    covariates,
+    label_columns,
+    optional_columns,
+    section_names,
+    term_columns,
+)
 
 _CHUNK = 4096
 
@@ -79,6 +88,9 @@ def _read(
     ]
     if sites.table[amounts].isna().any(axis=None):
         sites = read(amounts)
+    ends = [str(model.options.top), str(model.options.bottom)]
+    if section_names(model) and not supplied.depth and set(ends) <= set(sites.table):
+        sites = placed_in_depth(read([*amounts, *ends]), model.options, fitted.table)
     if extra:
         sites = as_response(sites, model.formula, model.options.indicator)
     if survey.lake is not None and sites.xy is not None:
@@ -89,6 +101,9 @@ def _read(
         )
     # A column of coordinates is worked out again, since the new sites may be in another CRS.
     own = [name for name in (*term_columns(model), *optional_columns(model)) if name in sites.table]
+    if sections := section_names(model):
+        placed = set(sections) <= set(sites.table) and not supplied.depth
+        own = [name for name in own if name not in sections] + [*sections] * placed
     own = [name for name in own if name not in survey.coordinate_columns or sites.xy is None]
     source = CovariateSource(model, supplied, own, sites)
     located = source.at(sites.xy, sites.table[own])

@@ -147,7 +147,9 @@ def _comparable(model: FittedModel, supplied: CovariateOptions) -> tuple[Floats,
     problem = model.parts[-1].everywhere
     if problem.offset.any() and problem.family.link.name != "log":
         weights *= 0  # only under the log link is an offset an effort that a sample can be divided by
-    return model.observed * np.exp(-problem.offset * (weights > 0)), weights * model.trials
+    # By convention these averages take a non-detect as half its limit.
+    values = model.observed * np.where(table.index.isin(model.survey.sites.measure.below), 0.5, 1.0)
+    return values * np.exp(-problem.offset * (weights > 0)), weights * model.trials
 
 
 def _straight_polygons(xy: Floats, water: Any) -> dict[int, Any]:
@@ -257,7 +259,7 @@ def thiessen(model: FittedModel, polygons: Any, *, progress: ProgressLike = None
     supplied, share = CovariateOptions.pick(options), Progress.of(progress)
     spacing = Spacing.suiting(model, supplied, SpacingOptions.pick(options).spacing)
     zoning = read_zoning(model, polygons, spacing, share.part(0, 0.2, "Reading the zones"))
-    stations, tables, outlines = Stations.of(model, supplied, share.part(0.2, 0.4)), [], []
+    stations, tables, outlines = Stations.of(model, supplied, share.part(0.2, 0.4)), [], list[Any]()
     for row, zone in share.part(0.4, 1, "Outlining").over(list(zip(zoning.table.index, zoning.zones))):
         shapes = stations.polygons(zone, stations.at(zone.xy)[0]) if len(zone.xy) and len(stations.xy) else {}
         own, areas = list(shapes), np.array([shape.area for shape in shapes.values()])

@@ -84,6 +84,12 @@ def on_volume(cores: pd.DataFrame, total: pd.Series, deepest: float, asked: bool
             "and by longer cores nearby. Core deeper there."
         )
         notices.append(Notice("cores-open", message, True, rows))
+    if rows := tuple(cores["bottom_row"][cores["undecided"]].tolist()):
+        message = (
+            "The lowest section of some cores is a non-detect whose limit is above the threshold, so they do "
+            f"not show that clean sediment was reached: {rows_text(rows)}."
+        )
+        notices.append(Notice("cores-undecided", message, True, rows))
     if total["deeper_ha"] > 0.02 * total["dredged_ha"]:
         where = f"the {setting('max_depth')}" if asked else "the bottom of the deepest core"
         message = (

@@ -104,7 +104,7 @@ def remedy(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, 
     proposal = layout.areas_of(drawn) if drawn else 0 * layout.areas
     sums = _sums(joint, layout, ladders, proposal, grid, share.part(0.5, 0.9, "Simulating"))
 
-    judge, rows, curves, patches, met = _Judge(aim), [], [], [], []
+    judge, rows, curves, patches, met = _Judge(aim), list[dict[str, Any]](), [], [], []
     for at, (name, area, ladder) in enumerate(zip(layout.names, layout.mapped, ladders)):
         if not area:
             rows.append({})

@@ -18,6 +18,8 @@ from ..options.reading import setting
 from ..stats.covariance.sections import DEPTH, THICKNESS
 from ..stats.formula.parsing import Formula, parse_formula
 
+UNIT_COLUMNS = ("depth_unit", "depth_units")
+"""Columns that may give each row's unit of depth."""
 _WORDS = {
     "m": "m|met(?:er|re)s?",
     "cm": "cm|centimet(?:er|re)s?",
@@ -73,7 +75,8 @@ def _unit(options: ModelOptions, written: list[pd.Series]) -> str | None:
 def section_columns(table: pd.DataFrame, options: ModelOptions) -> tuple[dict[str, Floats], str | None]:
     """The middle and the thickness of each row's section in metres, and the unit that was stated."""
     (top, above), (bottom, below) = (_numbers(table[name]) for name in (options.top, options.bottom))
-    unit = _unit(options, [above, below])
+    stated = [table[name].dropna().astype(str).map(_unit_of) for name in UNIT_COLUMNS if name in table]
+    unit = _unit(options, [above, below, *stated])
     if (negative := (top < 0) | (bottom < 0)).any():
         raise InputError(
             f"Some depths are negative: {rows_text(table.index[negative])}. Give depths below the surface of "
@@ -96,6 +99,15 @@ def ends_of(table: pd.DataFrame) -> tuple[Floats, Floats]:
     return (middle - half).round(8) + 0.0, (middle + half).round(8)
 
 
+def placed_in_depth(sites: Sites, options: ModelOptions, fitted: pd.DataFrame) -> Sites:
+    """New sites with their sections in metres, read in the unit that the ``fitted`` sites had."""
+    (top, _), (bottom, _) = (_numbers(fitted[name]) for name in (options.top, options.bottom))
+    scale = fitted[THICKNESS].sum() / np.sum(bottom - top)
+    unit = min(METRES_PER_DEPTH_UNIT, key=lambda name: abs(METRES_PER_DEPTH_UNIT[name] - scale))
+    columns = section_columns(sites.table, replace(options, depth_unit=unit))[0]
+    return replace(sites, table=sites.table.assign(**columns))
+
+
 def cores_of(sites: Sites, time: str | None) -> Ints:
     """For each section the number of its core: those at one place and time make one."""
     keys = pd.DataFrame(sites.xy).assign(time=0 if time is None else sites.table[time].to_numpy())
@@ -107,7 +119,9 @@ def with_sections(sites: Sites, options: ModelOptions, named: bool) -> Sites:
     if sites.xy is None:
         raise InputError("Cores need coordinates.")
     columns, unit = section_columns(sites.table, options)
-    sites = replace(sites, table=sites.table.assign(**columns))
+    table = sites.table.drop(columns=list(UNIT_COLUMNS), errors="ignore").assign(**columns)
+    # Validation then leaves out whole cores.
+    sites = replace(sites, table=table, measure=replace(sites.measure, has_replicates=True))
     cores, (top, bottom) = cores_of(sites, options.time), ends_of(sites.table)
     notices = _plausible(sites.table, unit, options) + _overlaps(sites, cores, named)
     if not np.ptp(columns[DEPTH]):

@@ -20,8 +20,10 @@ from ..options.model import ModelOptions
 from ..options.reading import ReadOptions
 from ..options.water import WaterOptions
 from ..runtime.progress import Progress
+from ..stats.covariance.sections import DEPTH, THICKNESS
 from ..stats.formula.parsing import Formula, parse_formula
 from .censoring import as_response
+from .cores import UNIT_COLUMNS, with_sections
 from .shoreline import open_lake, place_sites
 from .times import with_dates
 
@@ -102,6 +104,11 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
     covariates = [column for part in formulas for column in part.covariate_columns]
     groups = [column for part in formulas for group in part.groups for column in group]
     named = [*formula.response_columns, *covariates, *groups, *filter(None, (options.trials, options.time))]
+    if options.top is not None:
+        named = [
+            name for name in (*named, options.top, str(options.bottom)) if name not in (DEPTH, THICKNESS)
+        ]
+    units = UNIT_COLUMNS if options.top is not None else ()
     # Where the data have no column x or y, those names stand for the coordinates.
     axes = [name for name in ("x", "y") if name in covariates and name not in formula.response_columns]
     placeless = options.covariance in ("none", "ar1") or (
@@ -112,7 +119,7 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
         data,
         reading,
         [name for name in dict.fromkeys(named) if name not in axes],
-        optional=axes,
+        optional=[*axes, *units],
         text=[column for part in formulas for column in part.text_columns],
         need_coordinates=not placeless,
         response=formula.response_columns,
@@ -127,6 +134,8 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
     if options.time is not None:
         dated, assumed = with_dates(sites.table, options.time)
         sites = replace(sites, table=dated, notices=sites.notices + assumed)
+    if options.top is not None:
+        sites = with_sections(sites, options, reading.id is not None)
     coordinate_columns = _coordinate_columns(sites, covariates)
     lake, notices = open_lake(water, sites, progress)
     placed, moved = replace(sites, notices=sites.notices + notices), np.zeros(len(sites))
