@@ -45,8 +45,9 @@ def test_refusals_need_little_memory(python):
         """
 import resource, zipfile
 from spglm_core.errors import LimitError
-from spglm_core.gis.geotiff import Grid, library
-from spglm_core.gis.rasters import read_band
+from spglm_core.gis.rasters.geotiff import Grid, library
+from spglm_core.gis.rasters.sampling import read_band
+from spglm_core.gis.rasters.raster_files import grid_of
 from spglm_core.gis.sites import ReadOptions, read_sites
 
 open("long.csv", "w").write("x,y\\n" + "1,2\\n" * 2_000_001)

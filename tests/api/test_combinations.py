@@ -25,7 +25,7 @@ def codes(result):
 
 
 def test_the_presence_part_of_a_hurdle_assesses_presence():
-    model = sg.fit("density ~ 1", SITES, family="hurdle_gamma", **PLAIN).part("presence")
+    model = sg.fit("density ~ 1", SITES, family="hurdle_gamma", method="reml", **PLAIN).part("presence")
     assert model.assess(SITES)["observed"].tolist() == (SITES["density"] > 0).tolist()
 
 
@@ -57,7 +57,7 @@ def test_priors_do_not_reach_the_baseline_of_a_comparison():
 
 
 def test_an_approximate_likelihood_is_not_taken_for_an_exact_one():
-    model = sg.fit("value ~ depth", SITES, approximate=True, **UTM)
+    model = sg.fit("value ~ depth", SITES, method="reml", approximate=True, **UTM)
     assert "p_value" in sg.stepwise(model).steps
     assert codes(sg.stepwise(model, criterion="aic"))["likelihood-approximate"]
     assert codes(model.profile("range", [1000]))["likelihood-approximate"]
@@ -73,7 +73,7 @@ def test_a_hurdle_is_not_mapped_per_unit_of_its_offset():
     place, means = SITES[["x", "y"]][:1], []
     for unit in (0.05, 500):
         sites = SITES.assign(area=SITES["area"] * unit)
-        model = sg.fit("patchy ~ offset(log(area))", sites, family="hurdle_poisson", **PLAIN)
+        model = sg.fit("patchy ~ offset(log(area))", sites, family="hurdle_poisson", method="reml", **PLAIN)
         assert model.covariates == ("area",)
         with pytest.raises(sg.InputError, match=f"not proportional to 'area'.*median, {unit:g}"):
             model.zones(ZONE)
@@ -86,7 +86,7 @@ def test_a_hurdle_flags_an_amount_that_rises_beyond_its_non_zero_sites():
     depth = np.arange(1.0, 41)
     noise = np.random.default_rng(0).gamma(20, 1 / 20, 40)
     sites = SITES.assign(depth=depth, mass=np.exp(depth / 4) * noise * ((depth > 10) & (depth <= 20)))
-    model = sg.fit("mass ~ depth", sites, family="hurdle_gamma", **PLAIN)
+    model = sg.fit("mass ~ depth", sites, family="hurdle_gamma", method="reml", **PLAIN)
     found = model.predict(sites[["x", "y", "depth"]])
     # Only zeros were found deeper than 20, yet the model expects more there than any sample held.
     assert found["mean"].iloc[-1] > sites["mass"].max()
@@ -97,7 +97,7 @@ def test_a_hurdle_flags_an_amount_that_rises_beyond_its_non_zero_sites():
 
 def test_test_sites_are_read_as_the_fitted_ones_were():
     sites = SITES.assign(share=SITES["successes"] / SITES["trials"])
-    model = sg.fit("share ~ depth", sites, trials="trials", missing=["-1"], **PLAIN)
+    model = sg.fit("share ~ depth", sites, method="reml", trials="trials", missing=["-1"], **PLAIN)
     found = model.assess(sites[:3].assign(share=[1.0, 0.0, 1.0], depth=[5, 5, -1]))
     assert found["observed"].tolist() == [1, 0]
 
@@ -107,7 +107,7 @@ def test_test_sites_are_read_as_the_fitted_ones_were():
     [("count", {"indicator": 20}), ("successes", {"trials": "trials"}), ("log(amount / area)", {})],
 )
 def test_a_threshold_on_the_original_scale_is_questioned(formula, options, tmp_path):
-    model = sg.fit(formula, SITES.assign(count=SITES["count"] * 4), **options, **PLAIN)
+    model = sg.fit(formula, SITES.assign(count=SITES["count"] * 4), method="reml", **options, **PLAIN)
     assert ("response-transformed" in codes(model)) == (not options)
     assert codes(model.predict(SITES, thresholds=[0.5]))["threshold-scale"] is False
     asked = {"thresholds": [20]}
@@ -117,14 +117,14 @@ def test_a_threshold_on_the_original_scale_is_questioned(formula, options, tmp_p
 
 
 def test_an_option_of_another_method_is_not_ignored_silently():
-    assert codes(sg.fit("count", SITES, dependence="moments", **PLAIN))["options-unused"]
+    assert codes(sg.fit("count", SITES, method="reml", dependence="moments", **PLAIN))["options-unused"]
     assert "options-unused" not in codes(
         sg.fit("count", SITES, dependence="moments", method="quasi", **PLAIN)
     )
 
 
 def test_a_new_level_of_a_random_intercept_is_named():
-    model = sg.fit("value ~ (1 | year)", SITES, **PLAIN)
+    model = sg.fit("value ~ (1 | year)", SITES, method="reml", **PLAIN)
     assert "level-new" in codes(model.predict(SITES, constants={"year": 2020}))
     assert "level-new" not in codes(model.predict(SITES)) | codes(model.predict(SITES[["x", "y"]]))
 
@@ -132,7 +132,7 @@ def test_a_new_level_of_a_random_intercept_is_named():
 def test_validation_warns_of_replicates_in_different_folds():
     once = SITES.assign(station=range(40))
     twice = pd.concat([once, once.assign(value=once["value"] + np.linspace(-0.2, 0.2, 40))])
-    model = sg.fit("value", twice, **UTM)
+    model = sg.fit("value", twice, method="reml", **UTM)
     by_site, by_station = model.cv(), model.cv(fold_column="station", data=twice)
     assert by_site.scores["rmse"] < by_station.scores["rmse"] / 2
     assert codes(by_site)["cv-replicates"]
@@ -140,7 +140,7 @@ def test_validation_warns_of_replicates_in_different_folds():
 
 
 def test_results_can_be_predicted_again_without_twin_columns():
-    model, table = sg.fit("value", SITES, **PLAIN), SITES.assign(SE=1.0)
+    model, table = sg.fit("value", SITES, method="reml", **PLAIN), SITES.assign(SE=1.0)
     for _ in range(3):
         table = model.predict(table)
     assert table.columns.str.casefold().is_unique
@@ -158,7 +158,9 @@ def test_a_code_that_is_tested_for_equality_is_not_interpolated(tmp_path):
     stripes = raster(tmp_path / "codes.tif", 32617, (499_000, 4_999_000, 511_000, 5_011_000), [1.0, 3.0])
     sites = SITES.assign(code=[1, 3] * 20)
     equal, factor = (
-        sg.fit(f"value ~ {term}", sites, **PLAIN).predict(SITES, rasters={"code": stripes})["mean"]
+        sg.fit(f"value ~ {term}", sites, method="reml", **PLAIN).predict(SITES, rasters={"code": stripes})[
+            "mean"
+        ]
         for term in ("I(code == 3)", "C(code)")
     )
     assert factor.round(6).nunique() == 2
@@ -168,7 +170,7 @@ def test_a_code_that_is_tested_for_equality_is_not_interpolated(tmp_path):
 def test_a_model_without_coordinates_reads_a_raster_in_its_own_crs(tmp_path):
     points = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(SITES["x"], SITES["y"]), crs=32617)
     depth = raster(tmp_path / "depth.tif", 3857, points.buffer(3000).to_crs(3857).total_bounds, [7.0])
-    model = sg.fit("value ~ depth", SITES[["value", "depth"]], covariance="none")
+    model = sg.fit("value ~ depth", SITES[["value", "depth"]], method="reml", covariance="none")
     found = model.predict(points, rasters={"depth": depth})["mean"]
     np.testing.assert_allclose(found, [model.coefficients["estimate"] @ [1, 7]] * 40)
 
@@ -182,17 +184,17 @@ def test_rounded_measurements_are_not_taken_for_counts():
 @pytest.mark.parametrize(("formula", "options"), [("value ~ (1 | year)", {}), ("value", {"time": "year"})])
 def test_a_single_year_says_nothing_about_years(formula, options):
     with pytest.raises(sg.InputError, match="'year' is the same at all sites"):
-        sg.fit(formula, SITES.assign(year=2001), **options, **UTM)
+        sg.fit(formula, SITES.assign(year=2001), method="reml", **options, **UTM)
 
 
 def test_an_indicator_is_named_in_errors():
     with pytest.raises(sg.InputError, match="'count > 500' is zero at every"):
-        sg.fit("count", SITES, indicator=500, **UTM)
+        sg.fit("count", SITES, method="reml", indicator=500, **UTM)
 
 
 def test_folds_of_sites_without_positions_come_only_from_the_fitted_rows():
     table = SITES[["value", "year"]]
-    model = sg.fit("value", table, covariance="none")
+    model = sg.fit("value", table, method="reml", covariance="none")
     assert model.cv(fold_column="year", data=table).sites["fold"].tolist() == (table["year"] - 2000).tolist()
     with pytest.raises(sg.InputError, match="not the ones that were fitted"):
         model.cv(fold_column="year", data=table[::-1])

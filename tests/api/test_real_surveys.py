@@ -59,8 +59,8 @@ def test_children_who_share_a_village_give_the_fit_of_the_villages_totals():
         pos=("pos", "sum"), tested=("pos", "size")
     )
     each, summed = (
-        sg.fit("pos ~ green", children, **options),
-        sg.fit("pos ~ green", villages, trials="tested", **options),
+        sg.fit("pos ~ green", children, method="reml", **options),
+        sg.fit("pos ~ green", villages, method="reml", trials="tested", **options),
     )
     assert each.parameters == pytest.approx(summed.parameters, rel=0.01)
     assert np.allclose(each.coefficients, summed.coefficients, rtol=0.01)

@@ -130,6 +130,7 @@ def test_crossed_intercepts_equal_the_anova_estimates_of_a_balanced_design():
         "z ~ (1 | a) + (1 | b)",
         pd.DataFrame({"z": z.ravel(), "a": rows, "b": columns}),
         family="gaussian",
+        method="reml",
         covariance="none",
     )
     error = np.sum((z - z.mean(0) - z.mean(1, keepdims=True) + z.mean()) ** 2) / 20
@@ -145,8 +146,10 @@ def test_crossed_intercepts_equal_the_anova_estimates_of_a_balanced_design():
 
 
 def test_a_hurdle_likelihood_is_the_sum_of_its_parts():
-    whole = sg.fit("density ~ log(depth)", DATA, family="hurdle_gamma", presence_formula="~ depth", **UTM)
-    presence = sg.fit("density ~ depth", DATA, indicator=0, **UTM)
+    whole = sg.fit(
+        "density ~ log(depth)", DATA, family="hurdle_gamma", method="reml", presence_formula="~ depth", **UTM
+    )
+    presence = sg.fit("density ~ depth", DATA, method="reml", indicator=0, **UTM)
     positive = sg.fit("density ~ log(depth)", DATA[DATA["density"] > 0], family="gamma", method="reml", **UTM)
     assert whole.log_likelihood == pytest.approx(presence.log_likelihood + positive.log_likelihood, abs=1e-5)
     assert_allclose(

@@ -51,7 +51,7 @@ def codes(surface):
 
 @pytest.fixture(scope="module")
 def gaussian():
-    return sg.fit("value ~ log(depth)", DATA, family="gaussian", crs=UTM, water=LAKE)
+    return sg.fit("value ~ log(depth)", DATA, family="gaussian", method="reml", crs=UTM, water=LAKE)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_gaps_logs_of_zero_and_extrapolation_are_counted(gaussian, tmp_path):
 
 def test_a_lake_without_sites_gets_the_trend_its_full_variance_and_the_extrapolation_flag(tmp_path):
     pond = box(511_100, 5_000_000, 513_100, 5_002_000)
-    model = sg.fit("value ~ 1", DATA, family="gaussian", crs=UTM, water=LAKE.union(pond))
+    model = sg.fit("value ~ 1", DATA, family="gaussian", method="reml", crs=UTM, water=LAKE.union(pond))
     cells = cells_of(model.surface(tmp_path / "map.tif", cell_size=500).path).query("x > 511_100")
     intercept = model.coefficients.loc["Intercept"]
     assert_allclose(cells["mean"], intercept["estimate"], rtol=1e-6)
@@ -155,7 +155,10 @@ def test_a_lake_without_sites_gets_the_trend_its_full_variance_and_the_extrapola
 def test_a_template_gives_its_grid_and_coordinates_need_no_raster(tmp_path):
     lon, lat = Transformer.from_crs(UTM, 4326, always_xy=True).transform(DATA["x"], DATA["y"])
     model = sg.fit(
-        "value ~ lon + lat", DATA.drop(columns=["x", "y"]).assign(lon=lon, lat=lat), family="gaussian"
+        "value ~ lon + lat",
+        DATA.drop(columns=["x", "y"]).assign(lon=lon, lat=lat),
+        family="gaussian",
+        method="reml",
     )
     template = write_raster(tmp_path / "template.tif", depth_at, "EPSG:4326", (-81.0, 45.24), 0.01, 8)
     cells = cells_of(model.surface(tmp_path / "map.tif", template=template, cog=True).path)
@@ -167,7 +170,7 @@ def test_a_template_gives_its_grid_and_coordinates_need_no_raster(tmp_path):
 
 
 def test_a_factor_raster_is_read_by_nearest_cell_and_an_offset_converts_the_unit(tmp_path):
-    model = sg.fit("count ~ C(year) + offset(log(area))", DATA, family="poisson", crs=UTM)
+    model = sg.fit("count ~ C(year) + offset(log(area))", DATA, family="poisson", method="reml", crs=UTM)
     years = write_raster(
         tmp_path / "years.tif", lambda x, y: np.where(x < 505_000, 2001.0, 2004.0), size=1000, cells=14
     )
@@ -213,7 +216,7 @@ def test_cancelling_keeps_the_older_map_and_progress_only_rises(gaussian, tmp_pa
 
 def test_memory_does_not_grow_with_the_number_of_cells(tmp_path, monkeypatch):
     monkeypatch.setattr("spglm_core.runtime.executors._cores", lambda: 1)
-    model, peaks = sg.fit("value ~ 1", DATA[:20], family="gaussian", crs=UTM), []
+    model, peaks = sg.fit("value ~ 1", DATA[:20], family="gaussian", method="reml", crs=UTM), []
     for cell_size in (10, 4):
         tracemalloc.start()
         model.surface(tmp_path / f"{cell_size}.tif", cell_size=cell_size)
@@ -228,6 +231,8 @@ def test_the_commands_equal_the_library(tmp_path):
     arguments = [
         "--formula",
         "count ~ depth",
+        "--method",
+        "reml",
         "--family",
         "poisson",
         "--crs",
@@ -237,7 +242,9 @@ def test_the_commands_equal_the_library(tmp_path):
         "range=900",
     ]
     fitted = spglm("fit", sites, *arguments, "--out", saved, "--json")
-    model = sg.fit("count ~ depth", sites, family="poisson", crs=UTM, nugget=False, fix={"range": 900})
+    model = sg.fit(
+        "count ~ depth", sites, family="poisson", method="reml", crs=UTM, nugget=False, fix={"range": 900}
+    )
     assert json.loads(fitted.stdout) == json.loads(json.dumps(model.to_dict()))
     assert json.loads(fitted.stdout)["covariance"] == {
         "model": "exponential",

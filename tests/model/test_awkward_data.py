@@ -56,7 +56,7 @@ def test_a_message_names_the_cause(change, options, message):
 
 def test_fewer_sites_than_coefficients():
     with pytest.raises(sg.FitError, match="only 4 sites for 4 coefficients"):
-        sg.fit("value ~ depth + amount + share + trials", DATA[:4], **UTM)
+        sg.fit("value ~ depth + amount + share + trials", DATA[:4], method="reml", **UTM)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -106,18 +106,30 @@ def test_bounds_and_missing_structure_are_named():
     checks = pd.DataFrame(
         [(x, y, (x + y) % 2 + 0.01 * x) for x in range(7) for y in range(7)], columns=["x", "y", "z"]
     )
-    assert "no-spatial-structure" in codes(sg.fit("z ~ 1", checks, family="gaussian", crs="local"))
-    ramp = sg.fit("z ~ 1", checks.assign(z=checks["x"] + 0.01 * checks["z"]), family="gaussian", crs="local")
+    assert "no-spatial-structure" in codes(
+        sg.fit("z ~ 1", checks, family="gaussian", method="reml", crs="local")
+    )
+    ramp = sg.fit(
+        "z ~ 1",
+        checks.assign(z=checks["x"] + 0.01 * checks["z"]),
+        family="gaussian",
+        method="reml",
+        crs="local",
+    )
     assert any("range" in warning and "upper bound" in warning for warning in ramp.warnings)
     assert "range" in ramp.to_dict()["on_bound"]
     even = sg.fit(
-        "z ~ 1", checks.assign(z=5 + np.rint(checks["z"])), family="negative_binomial", covariance="none"
+        "z ~ 1",
+        checks.assign(z=5 + np.rint(checks["z"])),
+        family="negative_binomial",
+        method="reml",
+        covariance="none",
     )
     assert any("dispersion" in warning and "upper bound" in warning for warning in even.warnings)
 
 
 def test_new_data_reuse_the_levels_and_an_unseen_one_is_named():
-    model = sg.fit("value ~ bottom", DATA, **UTM)
+    model = sg.fit("value ~ bottom", DATA, method="reml", **UTM)
     sand = DATA.query("bottom == 'sand'")
     assert_allclose(model.predict(sand)["mean"], model.predict(DATA)["mean"][sand.index])
     with pytest.raises(sg.InputError, match="gravel"):
@@ -125,7 +137,7 @@ def test_new_data_reuse_the_levels_and_an_unseen_one_is_named():
 
 
 def test_an_offset_comes_from_the_data_or_is_one_unit_with_a_notice():
-    model = sg.fit("count ~ offset(log(area))", DATA, family="poisson", **UTM)
+    model = sg.fit("count ~ offset(log(area))", DATA, family="poisson", method="reml", **UTM)
     per_unit = model.predict(DATA.drop(columns="area"))
     assert "offset-one-unit" in codes(per_unit)
     assert_allclose(model.predict(DATA)["mean"], per_unit["mean"] * DATA["area"])

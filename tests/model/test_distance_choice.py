@@ -10,7 +10,7 @@ from shapely.geometry import MultiPolygon, Point, box
 import spglm_core as sg
 from spglm_core.distance.lake import Lake
 
-GAUSSIAN = {"crs": "local", "family": "gaussian"}
+GAUSSIAN = {"crs": "local", "family": "gaussian", "method": "reml"}
 
 
 def fit(xy, values, water, **options):

@@ -69,7 +69,7 @@ def test_the_unit_of_the_response_only_scales_the_map(response, family, unit):
 
 def test_raw_coordinates_in_a_polynomial_equal_the_centred_trend():
     raw, centred = (
-        sg.fit(f"value ~ {terms}", DATA, crs="EPSG:32617").predict(NEW)
+        sg.fit(f"value ~ {terms}", DATA, method="reml", crs="EPSG:32617").predict(NEW)
         for terms in ("x * y + I(x**2) + I(y**2)", "trend(2)")
     )
     assert_allclose(raw[["mean", "se"]], centred[["mean", "se"]], rtol=1e-4)
@@ -77,6 +77,7 @@ def test_raw_coordinates_in_a_polynomial_equal_the_centred_trend():
 
 def test_random_folds_do_not_depend_on_the_row_order():
     scores = [
-        sg.fit("value ~ depth", table, crs="local").cv(folds=4).scores["crps"] for table in (DATA, DATA[::-1])
+        sg.fit("value ~ depth", table, method="reml", crs="local").cv(folds=4).scores["crps"]
+        for table in (DATA, DATA[::-1])
     ]
     assert np.isclose(*scores, rtol=1e-5)

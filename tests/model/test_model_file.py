@@ -51,6 +51,7 @@ def test_a_reloaded_model_is_the_same_without_its_inputs(formula, options, tmp_p
     inputs.mkdir()
     DATA.to_csv(inputs / "sites.csv", index=False)
     geopandas.GeoSeries([LAKE], crs=32617).to_file(inputs / "lake.gpkg")
+    options = {"method": "reml", **options}
     model = sg.fit(formula, inputs / "sites.csv", crs=32617, water=inputs / "lake.gpkg", **options)
     path = model.save(tmp_path / "é m.spglm")
     shutil.rmtree(inputs)
@@ -67,7 +68,7 @@ def test_a_reloaded_model_is_the_same_without_its_inputs(formula, options, tmp_p
 
 @pytest.fixture(scope="module")
 def members(tmp_path_factory):
-    model = sg.fit("count ~ depth + bottom", DATA, family="poisson", crs=32617, water=LAKE)
+    model = sg.fit("count ~ depth + bottom", DATA, family="poisson", method="reml", crs=32617, water=LAKE)
     with zipfile.ZipFile(model.save(tmp_path_factory.mktemp("model") / "m.spglm")) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 

@@ -47,7 +47,7 @@ def test_help_and_the_options_import_no_heavy_library():
 def test_a_fit_and_a_map_do_not_wait_for_scipy_stats(tmp_path):
     modules = imported_by(
         "import spglm_core as sg\n"
-        "model = sg.fit('simulated_count', sg.example().sites, family='poisson')\n"
+        "model = sg.fit('simulated_count', sg.example().sites, family='poisson', method='reml')\n"
         f"model.surface({str(tmp_path / 'map.tif')!r}, cell_size=5000)"
     )
     assert "scipy.linalg" in modules

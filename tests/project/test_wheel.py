@@ -8,8 +8,9 @@ import pytest
 from support import ROOT
 
 
-def test_the_demo_and_the_readme_run_from_the_wheel(tmp_path):
+def test_the_demo_and_the_readme_run_from_the_wheel(tmp_path, monkeypatch):
     pytest.importorskip("build.env", reason="the wheel is built only where the test extra is installed")
+    monkeypatch.delenv("PYTHONPATH", raising=False)
 
     def run(*command):
         done = subprocess.run([str(word) for word in command], cwd=tmp_path, capture_output=True, text=True)

@@ -99,7 +99,9 @@ def test_every_model_has_a_report_even_without_its_rasters(any_model, tmp_path):
 
 
 def test_a_model_without_coordinates(survey, tmp_path):
-    model = sg.fit("level ~ depth", survey[["level", "depth"]], covariance="none", family="gaussian")
+    model = sg.fit(
+        "level ~ depth", survey[["level", "depth"]], covariance="none", family="gaussian", method="reml"
+    )
     report = model.report(tmp_path / "r.html")
     assert "no correlation with distance" in report.summary and len(Page(report.path).pictures) == 1
 

@@ -16,7 +16,8 @@ import spglm_core as sg
 RESPONSE, DEPTH = """it's "$(touch x)" `n` \\ <b>""", "depth; 100% é"
 FORMULA = f"{sg.quote_name(RESPONSE)} ~ {sg.quote_name(DEPTH)}"
 FILE = "-my $HOME 'sites'.csv"
-FIT = {"family": "poisson", "crs": "local", "nugget": False, "fix": {"range": 300.5}, "missing": ["-9999"]}
+FIT = {"family": "poisson", "method": "reml", "crs": "local", "nugget": False, "fix": {"range": 300.5}}
+FIT["missing"] = ["-9999"]
 PREDICT = {"constants": {DEPTH: -2.5}, "thresholds": [-1, 2.5], "coefficient_uncertainty": False}
 STEPS = {"predict": {"sites": FILE, "out": "new & old.csv", **PREDICT}, "cv": {"folds": 3}}
 STEPS["suggest"] = {"n": 2, "constants": {DEPTH: 0}, "out": "next.csv"}

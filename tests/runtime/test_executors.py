@@ -20,7 +20,7 @@ from spglm_core.runtime import executors as tasks
 def model():
     """A model in a lake, with a covariate raster: all of which must travel."""
     example = sg.example()
-    return sg.fit(example.formula, example.sites, family=example.family, water=example.water)
+    return sg.fit(example.formula, example.sites, family=example.family, method="reml", water=example.water)
 
 
 def bands(surface):
@@ -117,7 +117,7 @@ def test_killing_a_dask_worker_loses_nothing(model, cluster, tmp_path):
 
 
 def test_an_approximated_fit_travels_without_its_matrices(tmp_path):
-    model = sg.fit("value ~ 1", survey(700), family="gaussian", crs="local", approximate=True)
+    model = sg.fit("value ~ 1", survey(700), family="gaussian", method="reml", crs="local", approximate=True)
     here = model.surface(tmp_path / "here.tif", cell_size=3000)
     sent = pickle.dumps(model)
     assert len(sent) < 200_000

@@ -89,6 +89,6 @@ def test_folds_come_from_a_column_of_the_fitted_file_but_not_from_other_data(tmp
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_the_only_site_of_a_level_is_left_out_of_the_scores_and_named(family):
     data = DATA.assign(bottom=DATA["bottom"].mask(DATA.index == 7, "rock"))
-    validation = sg.fit(f"{RESPONSES[family]} ~ bottom", data, family=family, **UTM).cv()
+    validation = sg.fit(f"{RESPONSES[family]} ~ bottom", data, family=family, method="reml", **UTM).cv()
     assert validation.scores["n"] == 39
     assert [notice.rows for notice in validation.notices if notice.code == "cv-sites-skipped"] == [(8,)]

@@ -181,7 +181,7 @@ def test_command_on_data_and_on_a_model(simulate, tmp_path):
     assert plot.read_bytes().startswith(b"\x89PNG")
     assert spglm(*arguments).exit_code == 2
     assert spglm(*arguments[:-2], "--out", data, "--overwrite").exit_code == 2
-    sg.fit("count ~ 1", sites, crs="local", family="poisson", covariance="spherical").save(
+    sg.fit("count ~ 1", sites, crs="local", family="poisson", method="reml", covariance="spherical").save(
         tmp_path / "m.spglm"
     )
     text = spglm("variogram", tmp_path / "m.spglm", "--direction", 0, "--direction", 90).stdout

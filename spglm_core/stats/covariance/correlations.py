@@ -19,7 +19,7 @@ Curve = Callable[[Floats, float], Floats]
 
 @dataclass(frozen=True)
 class Correlation:
-    """A correlation function.
+    """A correlation function. It is sent to other processes with the model, so none of its parts is a lambda.
 
     Attributes
     ----------
@@ -56,21 +56,41 @@ def _exponential(h: Floats, _: float) -> Floats:
     return np.exp(negated, out=negated)
 
 
+def _exponential_stretch(h: Floats, r: Floats) -> Floats:
+    return h * r
+
+
 def _spherical(h: Floats, _: float) -> Floats:
     h = np.minimum(h, 1.0)
     return 1 - h * (1.5 - 0.5 * h * h)
+
+
+def _spherical_stretch(h: Floats, r: Floats) -> Floats:
+    return 1.5 * h * np.maximum(1 - h * h, 0)
 
 
 def _gaussian(h: Floats, _: float) -> Floats:
     return np.exp(-h * h)
 
 
+def _gaussian_stretch(h: Floats, r: Floats) -> Floats:
+    return 2 * h * h * r
+
+
 def _matern32(h: Floats, _: float) -> Floats:
     return (1 + 3**0.5 * h) * np.exp(-(3**0.5) * h)
 
 
+def _matern32_stretch(h: Floats, r: Floats) -> Floats:
+    return 3 * h * h * r / (1 + 3**0.5 * h)
+
+
 def _matern52(h: Floats, _: float) -> Floats:
     return (1 + h * (5**0.5 + 5 / 3 * h)) * np.exp(-(5**0.5) * h)
+
+
+def _matern52_stretch(h: Floats, r: Floats) -> Floats:
+    return 5 * h * h * (1 + 5**0.5 * h) * r / (3 + h * (3 * 5**0.5 + 5 * h))
 
 
 def _matern(h: Floats, smoothness: float) -> Floats:
@@ -86,6 +106,10 @@ def _whittle(h: Floats, _: float) -> Floats:
     return x * special.k1(x)
 
 
+def _whittle_stretch(h: Floats, r: Floats) -> Floats:
+    return 2 * h * h * special.k0(np.maximum(2**0.5 * h, 1e-100))
+
+
 def _powered_exponential(h: Floats, exponent: float) -> Floats:
     return np.exp(-(h**exponent))
 
@@ -98,28 +122,30 @@ def _wave(h: Floats, _: float) -> Floats:
     return np.sinc(h / np.pi)
 
 
+def _wave_stretch(h: Floats, r: Floats) -> Floats:
+    return r - np.cos(h)
+
+
 def _linear(h: Floats, _: float) -> Floats:
     return np.maximum(1 - h, 0.0)
 
 
-EXPONENTIAL = Correlation("exponential", _exponential, lambda h, r: h * r)
-SPHERICAL = Correlation(
-    "spherical", _spherical, lambda h, r: 1.5 * h * np.maximum(1 - h * h, 0), dimensions=3, rugged=True
-)
-GAUSSIAN = Correlation("gaussian", _gaussian, lambda h, r: 2 * h * h * r)
-MATERN32 = Correlation("matern32", _matern32, lambda h, r: 3 * h * h * r / (1 + 3**0.5 * h))
-MATERN52 = Correlation(
-    "matern52", _matern52, lambda h, r: 5 * h * h * (1 + 5**0.5 * h) * r / (3 + h * (3 * 5**0.5 + 5 * h))
-)
+def _linear_stretch(h: Floats, r: Floats) -> Floats:
+    return np.where(h < 1, h, 0.0)
+
+
+EXPONENTIAL = Correlation("exponential", _exponential, _exponential_stretch)
+SPHERICAL = Correlation("spherical", _spherical, _spherical_stretch, dimensions=3, rugged=True)
+GAUSSIAN = Correlation("gaussian", _gaussian, _gaussian_stretch)
+MATERN32 = Correlation("matern32", _matern32, _matern32_stretch)
+MATERN52 = Correlation("matern52", _matern52, _matern52_stretch)
 MATERN = Correlation("matern", _matern, shape=Parameter("smoothness", 1.0, 0.2, 5.0, domain=(1e-2, 50.0)))
-WHITTLE = Correlation(
-    "whittle", _whittle, lambda h, r: 2 * h * h * special.k0(np.maximum(2**0.5 * h, 1e-100))
-)
+WHITTLE = Correlation("whittle", _whittle, _whittle_stretch)
 POWERED_EXPONENTIAL = Correlation(
     "powered_exponential",
     _powered_exponential,
     shape=Parameter("exponent", 1.0, 0.2, 2.0, domain=(1e-3, 2.0)),
 )
 CAUCHY = Correlation("cauchy", _cauchy, shape=Parameter("tail", 1.0, 0.2, 20.0))
-WAVE = Correlation("wave", _wave, lambda h, r: r - np.cos(h), dimensions=3, rugged=True)
-LINEAR = Correlation("linear", _linear, lambda h, r: np.where(h < 1, h, 0.0), dimensions=1, rugged=True)
+WAVE = Correlation("wave", _wave, _wave_stretch, dimensions=3, rugged=True)
+LINEAR = Correlation("linear", _linear, _linear_stretch, dimensions=1, rugged=True)

@@ -167,8 +167,8 @@ def test_a_shapefile_that_cannot_be_moved_in_is_put_back(tmp_path, monkeypatch):
 WRITE_RASTER = """
 import os, resource, signal, numpy as np
 from spglm_core.errors import OutputError
-from spglm_core.gis.geotiff import Grid, write_geotiff
-from spglm_core.gis.plane import LOCAL
+from spglm_core.gis.coordinates.plane import LOCAL
+from spglm_core.gis.rasters.geotiff import Grid, write_geotiff
 
 def write(path, cog=False, after_window=lambda: None):
     grid = Grid.covering((0, 0, 300, 280), 1, LOCAL)

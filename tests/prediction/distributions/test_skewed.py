@@ -10,7 +10,11 @@ from spglm_core.prediction.distributions.skewed import Skewed
 from spglm_core.stats.families.links import Log, Logit
 from spglm_core.stats.families.standard import Binomial, Gamma, NegativeBinomial
 
-FAMILIES = [NegativeBinomial(Log(), 3.0), Gamma(Log(), 4.0), Binomial(Logit())]
+FAMILIES = [
+    NegativeBinomial(Log()).given({"dispersion": 3.0}),
+    Gamma(Log()).given({"dispersion": 4.0}),
+    Binomial(Logit()),
+]
 LINK, VARIANCE, SKEWNESS = (
     np.array([0.5, 1.0, 2.0, -1.0]),
     np.array([1.0, 0.3, 0.1, 0.5]),

@@ -1,5 +1,7 @@
 """Correlation functions against closed forms and finite differences."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -60,6 +62,12 @@ def test_the_general_matern_holds_the_special_cases(name, smoothness):
     assert_allclose(
         CORRELATIONS["matern"].load().curve(h, smoothness), CORRELATIONS[name].load().curve(h, 0), atol=1e-12
     )
+
+
+@pytest.mark.parametrize("name", CORRELATIONS)
+def test_every_correlation_can_be_sent_to_another_process(name):
+    correlation = CORRELATIONS[name].load()
+    assert pickle.loads(pickle.dumps(correlation)) == correlation
 
 
 def test_practical_ranges():
