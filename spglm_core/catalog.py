@@ -70,6 +70,8 @@ class Method(Entry):
         The one family that it is written for, if there is one.
     reads
         The options that other methods may ignore.
+    combines
+        Whether it makes a mixture of models. Its definition then fits one member.
     """
 
     has_likelihood: bool = False
@@ -81,6 +83,7 @@ class Method(Entry):
     fold_stand_in: str | None = None
     only_family: str | None = None
     reads: tuple[str, ...] = ()
+    combines: bool = False
 
     @property
     def can_approximate(self) -> bool:
@@ -116,8 +119,8 @@ FAMILIES = {
     "normal_score": FamilyEntry(
         "stats.families.transformed:NormalScore", "Any shape: Gaussian ranks", has_quasi_form=False
     ),
-    "cube_root": FamilyEntry(
-        "stats.families.transformed:CubeRoot",
+    "square_root": FamilyEntry(
+        "stats.families.transformed:SquareRoot",
         "Amounts or counts, with or without zeros",
         has_quasi_form=False,
     ),
@@ -187,6 +190,13 @@ DYNAMICS = {
 
 _VARIOGRAM_OPTIONS = ("dependence", "variogram_estimator", "bin_edges")
 METHODS = {
+    "auto": Method(
+        "estimators.averaging:averaged",
+        "Several models, weighted by how well they predict left-out sites",
+        has_likelihood=True,
+        restricted=True,
+        combines=True,
+    ),
     "reml": Method(
         "estimators.likelihood:reml",
         "Restricted maximum likelihood (Laplace unless Gaussian)",
@@ -233,5 +243,6 @@ PREDICTORS = {
     "latent": Entry("prediction.predictors:LatentPredictor", "A Gaussian field on the link scale"),
     "quasi": Entry("prediction.predictors:QuasiPredictor", "Correlated residuals on the response scale"),
     "pseudo": Entry("prediction.pql_predictor:PqlPredictor", "A latent field, with extra dispersion"),
+    "averaged": Entry("prediction.averaged:AveragedPredictor", "A latent field at several parameters"),
     "posterior": Entry("prediction.posterior:PosteriorPredictor", "Draws from a posterior"),
 }

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..catalog import FAMILIES, METHODS
 from ..errors import FitError, InputError, LimitError
-from ..model.family_choice import families_for
+from ..model.family_choice import kind_of
 from ..model.fitting import fit_survey, response_in
 from ..model.result_tables import plain
 from ..model.state import FittedModel
@@ -115,7 +115,10 @@ class _Entry:
 def _candidates(
     survey: Survey, formula: Formula, options: ModelOptions, wanted: CandidateOptions
 ) -> list[_Candidate]:
-    suited = families_for(response_in(survey, formula, options)[0], options)[0]
+    kind = kind_of(
+        response_in(survey, formula, options)[0], options, formula, survey.sites.censored is not None
+    )
+    suited = kind.families
     families = wanted.families or ((options.family,) if options.family else suited)
     methods = wanted.methods or ((options.method,) if options.method else ())
     for family, method in itertools.zip_longest(families, methods):
@@ -139,6 +142,8 @@ def _candidates(
         pairs = list(
             dict.fromkeys((METHODS[method].only_family or family, method) for family, method in pairs)
         )
+    if families is suited:
+        options = replace(options, bounds=kind.bounds)
     placeless = replace(
         options,
         covariance="none",
@@ -155,7 +160,15 @@ def _candidates(
         _Candidate(
             "mean only",
             mean_only,
-            replace(placeless, family=suited[0], method="reml", link=None, presence_formula=None, priors={}),
+            replace(
+                placeless,
+                family=suited[0],
+                bounds=kind.bounds,
+                method="reml",
+                link=None,
+                presence_formula=None,
+                priors={},
+            ),
             "baseline",
         )
     ]
@@ -270,7 +283,7 @@ def _compare(formula: str, data: Any, *, progress: ProgressLike = None, **option
         chosen, scores = entry.model.options, entry.validation.scores
         described = (
             chosen.family,
-            chosen.method,
+            entry.model.method,
             chosen.covariance,
             entry.model.distance.name if chosen.covariance != "none" else "none",
         )

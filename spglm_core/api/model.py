@@ -18,7 +18,9 @@ from ..inference.profiles import Profile
 from ..mapping import at_points, covariates, realisations, surfaces
 from ..mapping.surfaces import Surface, SurfaceSize
 from ..model import model_file, summary
-from ..model.fitting import fit_survey
+from ..model.composition import HurdleComposition
+from ..model.family_choice import kind_of
+from ..model.fitting import fit_survey, refit
 from ..model.state import state_of
 from ..notices import Notice
 from ..options.inference import DegreesOptions, MeansOptions, PairwiseOptions
@@ -80,7 +82,7 @@ class Model:
     @property
     def method(self) -> str:
         """The method, as given or as chosen from the data."""
-        return str(self._fitted.options.method)
+        return self._fitted.method
 
     @property
     def distance(self) -> str:
@@ -121,6 +123,11 @@ class Model:
     @_runs(summary.parameters)
     def parameters(self) -> dict[str, float]:
         """The covariance and family parameters."""
+
+    @property
+    @_runs(summary.members)
+    def members(self) -> pd.DataFrame:
+        """The models that predictions combine, with their weights."""
 
     @property
     @_runs(summary.statistics)
@@ -331,6 +338,14 @@ class Model:
     def part(self, name: str) -> Model:
         """Return the ``presence`` or the ``positive`` part of a hurdle model as a model of its own."""
         fitted = self._fitted
+        hurdle = (
+            fitted.asked
+            and not fitted.asked.family
+            and kind_of(fitted.observed, fitted.asked, fitted.formula).hurdle
+        )
+        if hurdle and not fitted.has_parts and name in HurdleComposition.names:
+            # Where the family was left to the data, the formula is fitted as a hurdle to answer this.
+            fitted = refit(fitted, family=hurdle)
         for part, fit in zip(fitted.parts, fitted.fits):
             if part.name and part.name == name:
                 return Model(fitted.only(part, fit))

@@ -92,7 +92,12 @@ def _within(hessian: Floats, gradient: Floats, lower: Floats, upper: Floats) -> 
 
 
 def climb(
-    likelihood: Likelihood, space: ParameterSpace, start: Values, progress: Progress, steps: int = 300
+    likelihood: Likelihood,
+    space: ParameterSpace,
+    start: Values,
+    progress: Progress,
+    steps: int = 300,
+    tolerance: float = 2e-5,
 ) -> Peak:
     """Climb from ``start`` by L-BFGS-B, or with many sites first by Newton's method.
 
@@ -111,7 +116,8 @@ def climb(
     # The optimiser's first step is the gradient itself, so the scale is set to make the curvature about 1.
     scale = np.array([np.sqrt(1 + count / 15) if np.isfinite(p.upper) else 1.0 for p in space.free])
     lower, upper = np.array(space.bounds).T * scale
-    tolerance, calls = 2e-5 * max(1.0, count / 200), itertools.count()
+    slack = 250 * tolerance
+    tolerance, calls = tolerance * max(1.0, count / 200), itertools.count()
 
     def objective(point: Floats) -> tuple[float, Floats]:
         nonlocal best
@@ -139,7 +145,7 @@ def climb(
             space.internal(best.values) * scale,
             internal_gradient(best.evaluation, space, best.values),
         )
-        if np.abs(np.clip(point + gradient / scale, lower, upper) - point).max() < 5e-3:
+        if np.abs(np.clip(point + gradient / scale, lower, upper) - point).max() < slack:
             return Peak(best.values, best.evaluation, True)
     return Peak(best.values, best.evaluation, False)
 

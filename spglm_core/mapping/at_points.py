@@ -128,6 +128,7 @@ def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progres
             raise InputError("A posterior prediction always holds the uncertainty of the coefficients.")
         model = replace(
             model,
+            members=(),
             fits=tuple(replace(fit, estimate_covariance=0 * fit.estimate_covariance) for fit in model.fits),
         )
     if how.predictor == "dolan":
@@ -137,7 +138,10 @@ def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progres
     # Neighbours are predicted together, as they draw on the same sites.
     count, xy = len(new.sites), new.sites.xy
     chunks = split(np.arange(count)[:, None] if xy is None else xy, -(-count // _CHUNK))
-    pieces = [model.predictive([t.take(rows) for t in new.located.targets]) for rows in progress.over(chunks)]
+    pieces = [
+        model.predictive([t.take(rows) for t in new.located.targets], link=True)
+        for rows in progress.over(chunks)
+    ]
     return joined(pieces).take(np.argsort(np.concatenate(chunks)))
 
 
@@ -186,6 +190,13 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
         ThresholdOptions.pick(options), replace(OutputOptions.pick(options), mean_limits=True)
     )
     how, new = PredictOptions.pick(options), _read(model, sites, options)
+    if model.members and not how.coefficient_uncertainty:
+        message = (
+            "Without the uncertainty of the coefficients, the prediction is of the formula as written alone."
+        )
+        new = replace(
+            new, sites=replace(new.sites, notices=(*new.sites.notices, Notice("formula-as-written", message)))
+        )
     share = Progress.of(progress).part(0, 1, "Predicting")
     predictive = _predictive(model, new, how, share.part(0, 0.5))
     columns = dict(zip(outcomes.names, outcomes.values(model, new.located, predictive)))

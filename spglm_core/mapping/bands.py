@@ -7,16 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Floats
 from ..errors import listing
 from ..model.state import FittedModel
 from ..notices import Notice
-from ..numerals import length
 from ..options.mapping import OutputOptions, ThresholdOptions
 from ..prediction.distributions.predictive import Predictive
 from .covariates import Located
+from .map_checks import check_notices, extrapolation, unsupported
 
 PASS, UNCERTAIN, FAIL = 0.0, 1.0, 2.0
 
@@ -58,34 +57,27 @@ class Outcomes:
         """One array for each name."""
         limits = [predictive.quantile(0.025), predictive.quantile(0.975)]
         found = [predictive.mean, predictive.se, *limits, extrapolation(model, located, predictive)]
+        withheld = np.zeros(len(predictive), dtype=bool)
         for threshold in self.judging.thresholds:
             observation, mean = failing(predictive, threshold, self.judging.direction)
             sure = self.judging.confidence
-            found += [observation, mean, np.select([mean >= sure, mean <= 1 - sure], [FAIL, PASS], UNCERTAIN)]
+            verdict = np.select([mean >= sure, mean <= 1 - sure], [FAIL, PASS], UNCERTAIN)
+            doubtful = unsupported(model, located, predictive) & (verdict != UNCERTAIN)
+            found, withheld = (
+                [*found, observation, mean, np.where(doubtful, UNCERTAIN, verdict)],
+                withheld | doubtful,
+            )
+        located.tally["withheld", ""] = int(withheld.sum())
         found += [predictive.quantile(level) for level in dict.fromkeys(self.extras.quantiles)]
         if self.extras.mean_limits:
-            found += [predictive.mean_quantile(0.025), predictive.mean_quantile(0.975)]
+            # A mean that is nearly all tail lies beyond its own quantile, and draws a warning.
+            found += [
+                np.minimum(predictive.mean_quantile(0.025), predictive.mean),
+                np.maximum(predictive.mean_quantile(0.975), predictive.mean),
+            ]
         if self.extras.parts:
             found += [predictive.trend, predictive.mean - predictive.trend]
         return found
-
-
-def extrapolation(model: FittedModel, located: Located, predictive: Predictive) -> Floats:
-    """1 where a covariate is outside its sampled range, plus 2 where no site is within reach.
-
-    What was far from the sites, or clipped, is counted in the tally of ``located``.
-    """
-    far = _nearest(model, located, predictive) > model.reach
-    located.tally["far", ""], located.tally["clipped", ""] = int(far.sum()), int(predictive.clipped.sum())
-    return located.beyond + 2.0 * far
-
-
-def _nearest(model: FittedModel, located: Located, predictive: Predictive) -> Floats:
-    """The distance to the nearest site: in a straight line where the fit itself measured none."""
-    xy, sites = located.targets[0].xy, model.survey.sites.xy
-    if xy is None or sites is None or not np.isnan(predictive.nearest).any():
-        return predictive.nearest
-    return cKDTree(sites).query(xy)[0]
 
 
 def threshold_notices(model: FittedModel, thresholds: Sequence[float]) -> list[Notice]:
@@ -106,23 +98,11 @@ def threshold_notices(model: FittedModel, thresholds: Sequence[float]) -> list[N
     return [Notice("threshold-scale", message, warning=bool(outside))] if thresholds else []
 
 
-def outcome_notices(model: FittedModel, tally: Counter[tuple[str, str]], noun: str) -> list[Notice]:
+def outcome_notices(
+    model: FittedModel, tally: Counter[tuple[str, str]], noun: str, hectares: float | None = None
+) -> list[Notice]:
     """Put what `Outcomes.values` counted into words."""
-    total, found = tally["all", ""], []
-    if clipped := tally["clipped", ""]:
-        message = (
-            f"At {clipped:,} of {total:,} {noun} the kriged mean fell outside the range of the response, "
-            "and was set to its edge. Kriging on the response scale allows this."
-        )
-        found.append(Notice("mean-clipped", message, warning=clipped > 0.1 * total))
-    if far := tally["far", ""]:
-        reach = length(model.reach, bool(model.survey.sites.plane.wkt))
-        message = (
-            f"{far:,} of {total:,} {noun} ({far / total:.1%}) are more than {reach} from any site. No "
-            "sample speaks for them, and they show little more than the trend; see the extrapolation band "
-            "or column."
-        )
-        found.append(Notice("far-from-sites", message, warning=far > 0.5 * total))
+    found = check_notices(model, tally, noun, hectares)
     if model.options.covariance == "sar":
         message = (
             "A SAR model links only the sites in its weights. Elsewhere it predicts the trend, with its "

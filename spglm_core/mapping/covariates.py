@@ -110,7 +110,7 @@ class Located:
     Attributes
     ----------
     usable
-        The points at which the model can be evaluated. ``targets`` (one for each part) and ``beyond`` hold
+        The points at which the model can be evaluated. ``targets`` (of each submodel) and ``beyond`` hold
         only those.
     beyond
         Where a covariate lies outside the range that the sites have, or that a hurdle's non-zero sites have.
@@ -250,8 +250,10 @@ class CovariateSource:
         trials = (
             np.ones(len(frame)) if model.options.trials is None else trials_in(frame, model.options.trials)
         )
-        targets = [part.targets(frame, xy, trials, strict=table is not None) for part in model.parts]
-        defined = np.all([self._defined(one, order) for order, one in enumerate(targets)], axis=0)
+        targets = [part.targets(frame, xy, trials, strict=table is not None) for part in model.submodels]
+        defined = np.all(
+            [self._defined(one, order) for order, one in enumerate(targets[: len(model.parts)])], axis=0
+        )
         beyond = np.zeros(len(frame), dtype=bool)
         for name, limits in self._ranges.items():
             outside = _outside(frame[name], np.array(limits, dtype=float)) & defined
@@ -262,7 +264,7 @@ class CovariateSource:
             )
             tally["date", clock.column], beyond = int(outside.sum()), beyond | outside
         if len(model.parts[-1].rows) < len(model.observed):
-            rising = _above_non_zero_sites(model, frame, targets[-1]) & defined & ~beyond
+            rising = _above_non_zero_sites(model, frame, targets[len(model.parts) - 1]) & defined & ~beyond
             tally["amount", ""], beyond = int(rising.sum()), beyond | rising
         for group in model.parts[0].design.formula.groups:
             if all(name in frame for name in group):

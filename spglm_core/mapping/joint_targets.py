@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Callable, cast
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from ..notices import Notice
 from ..prediction.distributions.predictive import joined
 from ..prediction.kriging import Kriged
 from ..prediction.simulation.joint import Joint, Working, error_scores, field_scores, unconditional
+from ..prediction.simulation.mixed_joint import AnyJoint, MixedJoint
 from ..runtime.progress import SILENT, Progress
 from ..stats.covariance.separations import Targets
+from ..stats.covariance.shared_distances import sharing_distances
 
 _CHUNK = 32_768
 
@@ -50,8 +52,34 @@ def prepare_joint(model: FittedModel, progress: Progress) -> list[Notice]:
     return notices
 
 
-def joint_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> Joint:
-    """The joint distribution given the data, from the targets of each part."""
+def joint_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> AnyJoint:
+    """The joint distribution given the data, from the targets of each submodel."""
+    with sharing_distances():
+        return _of_members(_conditional, model, targets, progress)
+
+
+def unconditional_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> AnyJoint:
+    """The joint distribution under the fitted coefficients and parameters, without regard to the data."""
+    return _of_members(_unconditional, model, targets, progress)
+
+
+def _of_members(
+    joint_of: Callable[[FittedModel, Sequence[Targets], Progress], Joint],
+    model: FittedModel,
+    targets: Sequence[Targets],
+    progress: Progress,
+) -> AnyJoint:
+    if not model.members:
+        return joint_of(model, targets, progress)
+    used = [(member, own) for member, own in model.by_member(targets) if member.weight]
+    joints = (
+        joint_of(member.model, own, progress.part(done / len(used), (done + 1) / len(used)))
+        for done, (member, own) in enumerate(used)
+    )
+    return MixedJoint.of(tuple(member.weight for member, _ in used), tuple(joints))
+
+
+def _conditional(model: FittedModel, targets: Sequence[Targets], progress: Progress) -> Joint:
     marginals, fields, count = [], [], len(targets)
     for order, (part, fit, predictor) in enumerate(zip(model.parts, model.fits, model.predictors)):
         share, working = progress.part(order / count, (order + 1) / count), cast(Working, predictor)
@@ -62,12 +90,15 @@ def joint_at(model: FittedModel, targets: Sequence[Targets], progress: Progress 
             own.append(predictor.predict(piece) if fit.is_posterior else working.given(piece, kriged[-1]))
         whole = Kriged(*map(np.concatenate, zip(*(vars(one).values() for one in kriged))))
         marginals.append(joined(own))
-        fields.append(error_scores(part.problem, fit, targets[order], whole, share.part(0.4, 1)))
+        fields.append(
+            error_scores(
+                part.problem, fit, targets[order], whole, working.loadings(whole), share.part(0.4, 1)
+            )
+        )
     return Joint(model.composition.join(marginals), tuple(fields))
 
 
-def unconditional_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> Joint:
-    """The joint distribution under the fitted coefficients and parameters, without regard to the data."""
+def _unconditional(model: FittedModel, targets: Sequence[Targets], progress: Progress) -> Joint:
     marginals, fields, count = [], [], len(targets)
     for order, (part, fit, own) in enumerate(zip(model.parts, model.fits, targets)):
         marginals.append(unconditional(part.problem, fit, own))

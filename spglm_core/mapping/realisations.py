@@ -20,7 +20,7 @@ from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, GridOptions, RasterOptions
 from ..options.planning import SimulateOptions
 from ..options.spec import refuse_unknown
-from ..prediction.simulation.joint import Joint
+from ..prediction.simulation.mixed_joint import AnyJoint
 from ..runtime.executors import run_tasks
 from ..runtime.progress import Progress, ProgressLike
 from .bands import extrapolation, outcome_notices
@@ -36,7 +36,7 @@ _BATCH = 8
 class _Realisations:
     """Draws a batch. Each realisation has a random stream of its own, so asking for more changes none."""
 
-    joint: Joint
+    joint: AnyJoint
     options: SimulateOptions
 
     def __call__(self, numbers: range) -> Floats:

@@ -139,7 +139,11 @@ def surface(
             tally.update(counts)
             if bands is not None:
                 writer.write(window, bands)
-        notices = (*area.notices, *source.notices(tally), *outcome_notices(model, tally, "cells"))
+        notices = (
+            *area.notices,
+            *source.notices(tally),
+            *outcome_notices(model, tally, "cells", area.grid.cell_area / 1e4),
+        )
         notices += tuple(threshold_notices(model, outcomes.judging.thresholds))
         if not tally["mapped", ""]:
             causes = [notice.message for notice in notices if notice.warning]
@@ -160,10 +164,11 @@ def model_tags(model: FittedModel, notices: tuple[Notice, ...] = ()) -> dict[str
     described = {
         "formula": model.formula.text,
         "family": model.options.family,
-        "method": model.options.method,
+        "method": model.method,
         "covariance": model.options.covariance,
         "distance": model.distance.name,
         "n": len(model.observed),
+        "members": summary.members(model)[["formula", "family", "weight"]].to_dict("records"),
         "coefficients": summary.coefficients(model)["estimate"].to_dict(),
         "parameters": summary.parameters(model),
     }

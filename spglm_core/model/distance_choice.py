@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..distance import checks
 from ..distance.metric import Euclidean, Metric
 from ..errors import InputError, InvalidCovarianceError
 from ..estimators.estimate import estimate
+from ..estimators.likelihood import parameter_errors
+from ..runtime.blas_threads import single_threaded_blas
 from ..runtime.progress import SILENT, Progress
 from ..stats.covariance.factor import Precision
 from ..stats.covariance.places import Places
@@ -19,6 +22,7 @@ from ..stats.covariance.structure import Covariance
 from ..stats.parameters import Values
 from ..stats.problem import Fit, Problem
 from ..survey.reading import Survey
+from .submodels import Submodel
 
 # The check of raw paths factorises the whole matrix. Beyond this many sites the embedding is used at once.
 MOST_PATH_SITES = 3000
@@ -68,7 +72,29 @@ def _on_a_line(xy: Floats) -> bool:
     return bool(spread[-1] <= 1e-6 * spread[0])
 
 
-def fit_by_paths(survey: Survey, problem: Problem, progress: Progress) -> Fit:
+def fit_parts(survey: Survey, parts: Sequence[Submodel], progress: Progress) -> tuple[Fit, ...]:
+    """Fit each submodel, and check raw paths where it has those."""
+    fits = []
+    for done, problem in enumerate(part.problem for part in parts):
+        share, metric = progress.part(done / len(parts), (done + 1) / len(parts)), problem.places.metric
+        raw = metric is not None and metric.dimension is None
+        fits.append(_fit_by_paths(survey, problem, share) if raw else _estimate(problem, share))
+    return tuple(fits)
+
+
+def _estimate(problem: Problem, progress: Progress) -> Fit:
+    """A large fit finds its parameters' errors at once, while it can be cancelled, and is saved with them."""
+    if not problem.approximated:
+        return estimate(problem, progress)
+    # The matrices of blocks are too small to gain from threads.
+    with single_threaded_blas():
+        fit, method = estimate(problem, progress), problem.options.estimator
+        if method.has_likelihood and not method.combines:
+            fit = replace(fit, errors=parameter_errors(problem, fit))
+    return fit
+
+
+def _fit_by_paths(survey: Survey, problem: Problem, progress: Progress) -> Fit:
     """Fit with raw path distance, which is to blame if the covariance is invalid."""
     try:
         fit = estimate(problem, progress)

@@ -1,69 +1,132 @@
-"""The family and the method for a user who names neither. docs/choosing-a-model.md has the evidence."""
+"""What kind of response a survey has, and so its family and method where the user names none."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from ..arrays import Floats
 from ..catalog import FAMILIES
+from ..notices import Notice
 from ..options.model import ModelOptions
-from ..stats.families.base import whole
+from ..stats.families.base import are_counts, whole
 from ..stats.formula.parsing import Formula
+
+_RANKS, _ROOTS = ("normal_score", "axis"), ("square_root", "s")
+_PER_CENT = re.compile(r"(?i)%|pct|per_?cent")
+_SHARE = re.compile(r"(?i)share|frac|prop|cover")
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A family and a method, and what in the data led to the family."""
+class Kind:
+    """A kind of response.
 
-    family: str
-    method: str
+    Attributes
+    ----------
+    families
+        Those that suit it, the safest first.
+    members
+        What ``auto`` tries beside that one: each a family, and the function that it puts covariates in.
+    """
+
     reason: str
+    families: tuple[str, ...]
+    members: tuple[tuple[str, str], ...]
+    bounds: str | None = None
+
+    @property
+    def hurdle(self) -> str | None:
+        return next((name for name in self.families if FAMILIES[name].has_parts), None)
 
 
-def families_for(y: Floats, options: ModelOptions) -> tuple[tuple[str, ...], str]:
-    """The families that suit a response, the safest first, and what the response is."""
-    if options.trials is not None:
-        return ("binomial",), "counts successes out of trials"
-    if np.isin(y, (0, 1)).all():
-        return ("binomial",), "is 0 or 1"
+def _ceiling(y: Floats, name: str) -> float | None:
+    """1 or 100, if the values press against it or their name says that they cannot pass it."""
+    ceiling = 1.0 if y.max() <= 1 and not _PER_CENT.search(name) else 100.0
+    if y.min() < 0 or y.max() > ceiling:
+        return None
+    pressing = y.max() >= 0.9 * ceiling and np.sum(y > 0.8 * ceiling) >= max(4, 0.08 * len(y))
+    named = (_PER_CENT.search(name) or _SHARE.search(name)) and y.max() > 0.3 * ceiling
+    return ceiling if pressing or named or np.sum(y == ceiling) > 1 else None
+
+
+def kind_of(y: Floats, options: ModelOptions, formula: Formula, censored: bool = False) -> Kind:
+    """Judge a response by its values. A ``censored`` one holds detection limits among them."""
+    if options.trials is not None or np.isin(y, (0, 1)).all():
+        reason = "is 0 or 1" if options.trials is None else "counts successes out of trials"
+        return Kind(reason, ("binomial",), (("binomial", "axis"), ("binomial", "s")))
+    # Only a likelihood can fit a bounded response, and that takes no link or offset.
+    free = (
+        options.link is None
+        and not formula.offsets
+        and (not options.method or options.estimator.has_likelihood)
+    )
+    ceiling = _ceiling(y, formula.response_text) if free and not options.fix else None
+    if options.bounds is not None or ceiling:
+        bounds = options.bounds or f"0,{ceiling:g}"
+        doubt = "" if options.bounds else " (if it can pass that, name another family)"
+        return Kind(
+            f"lies between {bounds.replace(',', ' and ')}{doubt}",
+            ("bounded",),
+            (_RANKS, ("bounded", "s")),
+            bounds,
+        )
     if y.min() < 0:
-        return ("gaussian",), "has negative values"
-    # Rounded measurements can vary far less than any count, and as counts would get far too wide limits.
-    steady = y.min() > 0 and special.chdtr(len(y) - 1, len(y) * y.var() / y.mean()) < 1e-3
-    if whole(y).all() and not steady:
+        return Kind("has negative values", ("gaussian",), (_RANKS, ("gaussian", "s")))
+    if censored and y.min() > 0:
+        return Kind("is positive, with non-detects", ("lognormal",), (_RANKS, _ROOTS, ("lognormal", "axis")))
+    if are_counts(y, bool(formula.offsets)):
         hurdle = ("hurdle_negative_binomial",) if np.mean(y == 0) >= 0.1 else ()
-        return ("negative_binomial", "poisson", *hurdle), "holds counts"
+        families = ("negative_binomial", "poisson", *hurdle)
+        return Kind("holds counts", families, (_RANKS, _ROOTS, ("negative_binomial", "axis")))
     # A concentration can lie below 1 just as a share does, and only the user knows which this is.
-    doubt = " (if it is a share that cannot pass 1, set the family beta instead)" if y.max() <= 1 else ""
+    doubt = " (if it is a share that cannot pass 1, set the family bounded instead)" if y.max() <= 1 else ""
     if y.min() == 0:
-        return ("tweedie", "hurdle_gamma"), f"is an amount with exact zeros{doubt}"
+        members = (_RANKS, _ROOTS, ("hurdle_shared", "axis"))
+        return Kind(f"is an amount with exact zeros{doubt}", ("tweedie", "hurdle_gamma"), members)
+    members = (_RANKS, _ROOTS, ("lognormal", "axis"))
     if np.mean((y - y.mean()) ** 3) > y.std() ** 3 or y.mean() < 2.5 * y.std():
-        return ("gamma", "gaussian"), f"is positive and skewed{doubt}"
-    return ("gaussian", "gamma"), f"is a measurement that is roughly symmetric and far from zero{doubt}"
+        return Kind(f"is positive and skewed{doubt}", ("gamma", "gaussian"), members)
+    return Kind(
+        f"is a measurement that is roughly symmetric and far from zero{doubt}", ("gaussian", "gamma"), members
+    )
 
 
-def choices_for(y: Floats, options: ModelOptions, formula: Formula) -> list[Choice]:
-    """What to fit first, and then what to fall back on while the calibration is off."""
-    families, reason = families_for(y, options)
-    hurdles = [name for name in families if FAMILIES[name].has_parts]
-    family = options.family or ("poisson" if options.method == "quasi-latent" else families[0])
-    if options.family is None and options.presence_formula is not None and hurdles:
-        family = hurdles[0]
-    if options.method is not None:
-        return [Choice(family, options.method, reason)]
-    if family == "poisson" and not whole(y).all():
-        return [Choice(family, "quasi-latent", reason)]
-    if options.link not in (None, *FAMILIES[family].load().links):
-        return [Choice(family, "quasi", reason)]
-    choices = [Choice(family, "reml", reason)]
-    if options.fix or options.link or FAMILIES[family].has_parts:
-        return choices
-    # With an offset, a hurdle would change the map's unit from one of effort to one sample.
-    if options.family is None and not formula.offsets:
-        choices += [Choice(name, "reml", reason) for name in hurdles]
-    if not formula.groups and family in ("poisson", "negative_binomial", "tweedie", "gamma"):
-        choices.append(Choice(family, "quasi-latent" if family == "poisson" else "quasi", reason))
-    return choices
+def settled(asked: ModelOptions, kind: Kind, y: Floats, name: str) -> tuple[ModelOptions, list[Notice]]:
+    """The options with a family and a method, and notices that say why those were chosen."""
+    options, sentences, warning = asked, [], []
+    if asked.family is None:
+        only = asked.method and asked.estimator.only_family
+        family = only or (asked.presence_formula is not None and kind.hurdle) or kind.families[0]
+        options = replace(
+            asked, family=family, bounds=kind.bounds if family == kind.families[0] else asked.bounds
+        )
+        sentences.append(f"'{name}' {kind.reason}, which suits the family {family}.")
+    if asked.method is None or asked.estimator.combines:
+        method, reason = _method(options, y)
+        options = replace(options, method=method)
+        if options.estimator.on_response_scale:
+            message = (
+                f"The method {method} is used, as {reason}. Its limits are often too narrow: in simulation "
+                "those of the mean held the truth about 85% of the time. Leave out the family and the link "
+                "to avoid it."
+            )
+            warning = [Notice("method-fallback", message, warning=True)]
+        elif reason:
+            sentences.append(f"One model is fitted, by {method}, as {reason}.")
+    return options, [Notice("model-chosen", " ".join(sentences))] * bool(sentences) + warning
+
+
+def _method(options: ModelOptions, y: Floats) -> tuple[str, str]:
+    """``auto``, or else another method with the reason for it."""
+    family = options.distribution.load()
+    if options.family == "poisson" and not whole(y).all():
+        return "quasi-latent", "the poisson likelihood takes only whole numbers"
+    if options.link not in (None, *family.links):
+        return "quasi", f"the likelihood cannot take the {options.link} link"
+    if options.fix:
+        return "reml", "fix names its parameters"
+    if options.covariance in ("none", "ar1", "sar"):
+        return "reml", f"the covariance is {options.covariance}"
+    return "auto", ""

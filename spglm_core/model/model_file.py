@@ -24,16 +24,17 @@ from ..options.model import ModelOptions
 from ..options.reading import ReadOptions
 from ..options.spec import Options
 from ..options.water import WaterOptions
+from ..prediction.averaged import node_fits
 from ..runtime.progress import Progress
 from ..stats.formula.design import Design
 from ..stats.problem import Fit
 from ..survey.reading import Source, Survey
 from .distance_choice import metric_of
-from .state import DistanceChoice, FittedModel
-from .submodels import Submodel, domains_of, parts_of
+from .state import DistanceChoice, FittedModel, Member
+from .submodels import Submodel, domains_of, member_parts, parts_of
 
 FORMAT = "spglm-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def save(model: FittedModel, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -55,14 +56,34 @@ def save(model: FittedModel, path: str | os.PathLike[str], *, overwrite: bool = 
         "weights": survey.weights,
         "lake": None if survey.lake is None else survey.lake.state(),
         "distance": dataclasses.asdict(model.distance),
-        "designs": [part.design.state() for part in reversed(model.parts)],
-        "fits": [dataclasses.asdict(fit) for fit in model.fits],
+        **_submodels(model),
+        "members": [_member(member, model) for member in model.members],
+        "asked": model.asked and _options(model.asked, survey),
         "remarks": [dataclasses.asdict(notice) for notice in model.remarks],
         "calibration": model.calibration,
     }
     with atomic_output(path, overwrite, survey.paths) as temporary:
         write_archive(temporary, document)
     return Path(path)
+
+
+def _submodels(model: FittedModel) -> dict[str, Any]:
+    return {
+        "designs": [part.design.state() for part in reversed(model.parts)],
+        "fits": [dataclasses.asdict(fit) for fit in model.fits],
+    }
+
+
+def _member(member: Member, whole: FittedModel) -> dict[str, Any]:
+    model, problem = member.model, member.model.parts[-1].everywhere
+    return {
+        "options": _options(model.options, whole.survey),
+        **_submodels(model),
+        "response": problem.y,
+        "areas": problem.areas,
+        "description": member.description,
+        **{name: getattr(member, name) for name in ("weight", "crps", "mean_ratio")},
+    }
 
 
 def _options(options: Options, survey: Survey) -> dict[str, Any]:
@@ -184,14 +205,12 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
     options, choice = ModelOptions(**document["options"]), document["distance"]
     distance = DistanceChoice(str(choice["name"]), str(choice["reason"]), _numbers(choice["distortion"]))
     metric = metric_of(survey, distance.name, options.covariance, progress.part(0, 1, "Measuring distances"))
-    designs = [Design.from_state(state) for state in reversed(document["designs"])]
+    designs = _designs(document)
     parts = parts_of(survey, designs, options, metric)
-    if len(parts) != len(document["fits"]):
-        raise ValueError("a part has no fit")
-    fits = tuple(_fit(saved_fit, part) for saved_fit, part in zip(document["fits"], parts))
+    fits = _fits(document, parts)
     remarks, calibration = _notices(document["remarks"]), _numbers(document["calibration"])
     versions = {name: str(version) for name, version in document["versions"].items()}
-    return FittedModel(
+    model = FittedModel(
         survey,
         designs[-1].formula,
         options,
@@ -203,6 +222,51 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
         calibration,
         versions,
         path,
+    )
+    # Format 1 has no members.
+    members = tuple(_restored_member(saved, model) for saved in document.get("members", ()))
+    if members and not (
+        abs(sum(one.weight for one in members) - 1) < 1e-9 and min(one.weight for one in members) >= 0
+    ):
+        raise ValueError("the members' weights do not add up to 1")
+    return dataclasses.replace(
+        model, members=members, asked=ModelOptions(**document["asked"]) if members else None
+    )
+
+
+def _designs(saved: dict[str, Any]) -> list[Design]:
+    return [Design.from_state(state) for state in reversed(saved["designs"])]
+
+
+def _fits(saved: dict[str, Any], parts: tuple[Submodel, ...]) -> tuple[Fit, ...]:
+    if len(parts) != len(saved["fits"]):
+        raise ValueError("a part has no fit")
+    return tuple(_fit(one, part) for one, part in zip(saved["fits"], parts))
+
+
+def _restored_member(saved: dict[str, Any], whole: FittedModel) -> Member:
+    options, designs, y, areas = (
+        ModelOptions(**saved["options"]),
+        _designs(saved),
+        saved["response"],
+        saved["areas"],
+    )
+    if any(
+        one.shape != whole.observed.shape or not np.isfinite(one).all()
+        for one in (y, areas)
+        if one is not None
+    ):
+        raise ValueError("a member's sites are not the model's")
+    parts = member_parts(whole.survey, designs, options, whole.metric, y, areas)
+    model = dataclasses.replace(
+        whole, formula=designs[-1].formula, options=options, parts=parts, fits=_fits(saved, parts)
+    )
+    return Member(
+        model,
+        float(saved["weight"]),
+        str(saved["description"]),
+        float(saved["crps"]),
+        float(saved["mean_ratio"]),
     )
 
 
@@ -253,4 +317,6 @@ def _fit(saved: dict[str, Any], part: Submodel) -> Fit:
             raise ValueError(f"{name} has an impossible value")
     if fit.kind not in PREDICTORS:
         raise ValueError("the fit is of an unknown kind")
+    if "node_parameters" in fit.arrays:
+        node_fits(fit)
     return fit

@@ -5,52 +5,119 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
+from ..errors import listing
+from ..gis.tables.table import rows_text
 from ..notices import Notice
 from ..numerals import number
+from ..prediction.distributions.censored_scores import chances
 from ..prediction.distributions.scoring_rules import covered
 from ..stats.parameters import Values
+from ..stats.site_areas import effective_count, is_preferential
 from .state import FittedModel
 
 WORST_MEAN_RATIO = 1.5
 _WORST_COVERAGE = 0.88
 _MOST_SITES = 2000
+# The chance that a right model calls some site an outlier, on each side.
+_FALSE_ALARMS = 1e-4
 
 
 def check_calibration(model: FittedModel) -> tuple[Values, tuple[Notice, ...]]:
-    """Return the mean ratio and the coverage of a quick leave-one-out, and warnings if either is off."""
+    """Return the mean ratio and the coverage of a quick leave-one-out, and warnings of all that is off.
+
+    In a mixture's check, as in its weights, each site counts by the area that it stands for.
+    """
     predictive = model.leave_one_out()
     known = np.flatnonzero(np.isfinite(predictive.mean))
     if not len(known):
         return {}, ()
-    predictive, y = predictive.take(known), model.observed[known]
+    predictive, y = predictive.take(known), (model.tamed if model.members else model.observed)[known]
+    shares = model.area_shares[known] if model.members else np.ones(len(y))
     # Of many sites, a spread of them in the order of their predictions gives the coverage well enough.
     some = np.argsort(predictive.mean, kind="stable")[:: 1 + len(y) // _MOST_SITES]
-    hits = covered(predictive.take(some).below(y[some]), predictive.take(some).cdf(y[some]))
-    figures = {"coverage_95": float(hits.mean())}
-    if model.has_positive_mean and y.mean() > 0:
-        figures["mean_ratio"] = float(predictive.mean.mean() / y.mean())
-    return figures, calibration_warnings(model, predictive.mean, y, hits)
+    sides = model.survey.sites.censored
+    below, up_to = chances(predictive.take(some), y[some], None if sides is None else sides[known][some])
+    hits, mean = covered(below, up_to), predictive.mean
+    figures = {"coverage_95": float(np.average(hits, weights=shares[some]))}
+    if model.has_positive_mean and y.mean() > 0 and sides is None:
+        figures["mean_ratio"] = float(np.average(mean, weights=shares) / np.average(y, weights=shares))
+    found = calibration_warnings(model, mean, y, hits, (shares, shares[some]) if model.members else None)
+    return figures, (*found, *_outliers(model, known[some], np.minimum(up_to, 1 - below)), *_crowding(model))
 
 
-def calibration_warnings(model: FittedModel, mean: Floats, y: Floats, hits: Bools) -> tuple[Notice, ...]:
-    """Warn if the predictions of left-out sites are far off on average, or their limits hold too few."""
-    notices = []
+def _outliers(model: FittedModel, sites: Ints, tails: Floats) -> list[Notice]:
+    """Name the wild values; or else those sites whose values the others make all but impossible."""
+    y, rows = model.observed, model.survey.sites.table.index
+    wild = np.flatnonzero(model.tamed != y)
+    unlikely = np.sort(sites[tails < _FALSE_ALARMS / len(y)])
+    named = wild if len(wild) else unlikely
+    if not 0 < len(named) <= max(3, 0.02 * len(y)):
+        return []
+    others = np.delete(y, named)
+    message = (
+        f"The response is far out of line in {rows_text(rows[named])}: {listing(map(number, y[named]))}, "
+        f"where the other sites hold {number(others.min())} to {number(others.max())}. Check for a slip or "
+        "another unit. "
+    )
+    if model.members and len(wild):
+        message += (
+            f"The predictions take it as {listing(map(number, model.tamed[wild]))}. If it is right, name a "
+            "family and a method, which take it as it is."
+        )
+    else:
+        message += "It is fitted as it is, and may sway the whole map."
+    return [Notice("outlying-sites", message, True, tuple(rows[named].tolist()))]
+
+
+def _crowding(model: FittedModel) -> list[Notice]:
+    rates = model.per_effort(model.observed)
+    if (
+        model.members
+        or not model.parts[-1].problem.covariance.fields
+        or not is_preferential(model.area_shares, rates)
+    ):
+        return []
+    message = (
+        f"The samples crowd where values are high: their plain mean is {number(rates.mean())}, and their "
+        f"mean by area {number(model.area_shares @ rates)}. One model then tends to map too much everywhere "
+        "else. The method auto allows for this."
+    )
+    return [Notice("sampling-preferential", message, warning=True)]
+
+
+def calibration_warnings(
+    model: FittedModel, mean: Floats, y: Floats, hits: Bools, shares: tuple[Floats, Floats] | None = None
+) -> tuple[Notice, ...]:
+    """Warn if the predictions of left-out sites are far off on average, or their limits hold too few.
+
+    ``shares`` weight the sites of ``y``, and those of ``hits``. A few sites may then carry most of it,
+    so the mean must also be off by more than chance.
+    """
+    notices, (weights, of_hits) = [], shares or (np.ones(len(y)), np.ones(len(hits)))
+    weights, of_hits = weights / weights.sum(), of_hits / of_hits.sum()
+    predicted, observed, held, count = (
+        weights @ mean,
+        weights @ y,
+        of_hits @ hits,
+        round(effective_count(of_hits)),
+    )
+    by_chance = shares is not None and abs(predicted - observed) < 2 * np.linalg.norm(weights * (mean - y))
     advice = "Do not rely on this map before comparing it with other families and methods (compare)."
-    if model.has_positive_mean and y.mean() > 0:
-        ratio = mean.mean() / y.mean()
+    if model.has_positive_mean and observed > 0 and not by_chance and model.survey.sites.censored is None:
+        ratio = predicted / observed
         if not 1 / WORST_MEAN_RATIO <= ratio <= WORST_MEAN_RATIO:
             times = f"{ratio:,.1f} times too high" if ratio > 1 else f"only {ratio:.0%} of what was found"
             message = (
                 "The model is poorly calibrated. Predicting each site from the others, its means are "
-                f"{times}: about {number(mean.mean())} on average, against {number(y.mean())} observed. "
+                f"{times}: about {number(predicted)} on average, against {number(observed)} observed. "
                 f"{advice}"
             )
             notices.append(Notice("calibration-mean", message, warning=True))
-    if hits.mean() < _WORST_COVERAGE and special.bdtr(hits.sum(), len(hits), 0.95) < 0.01:
+    if held < _WORST_COVERAGE and special.bdtr(round(held * count), count, 0.95) < 0.01:
         message = (
             "The model is poorly calibrated. Predicting each site from the others, its 95% limits hold only "
-            f"{hits.mean():.0%} of the observations, so it is more certain than it should be. {advice}"
+            f"{held:.0%} of the observations, so it is more certain than it should be. {advice}"
         )
         notices.append(Notice("calibration-coverage", message, warning=True))
     return tuple(notices)

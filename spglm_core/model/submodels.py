@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,8 @@ class Submodel:
         The places in the survey of the sites that it models.
     problem, everywhere
         Its problem at those sites, and at all sites.
+    sampled
+        For covariates whose effect levels off, the range beyond which it does.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Submodel:
     rows: Ints
     problem: Problem
     everywhere: Problem
+    sampled: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def design(self) -> Design:
@@ -58,6 +61,10 @@ class Submodel:
         self, table: pd.DataFrame, xy: Floats | None, trials: Floats, *, strict: bool = True
     ) -> Targets:
         """The targets for a table of covariates. Without ``strict``, an undefined row is NaN."""
+        if self.sampled:
+            table = table.assign(
+                **{name: pd.to_numeric(table[name]).clip(*ends) for name, ends in self.sampled.items()}
+            )
         design, offset = self.design.matrix(table, xy, strict=strict)
         return Targets(xy, design, offset, trials, self.reader(table, strict=strict))
 
@@ -84,7 +91,9 @@ def parts_of(
                 "An offset scales an amount by its effort, and this response is no amount. Leave it out."
             )
         covariance, places = covariance_of(survey, reader, own, metric, family, trials)
-        problem = Problem(y, matrix, design.names, offset, trials, places, family, covariance, own)
+        problem = Problem(
+            y, matrix, design.names, offset, trials, places, family.suited_to(y, offset), covariance, own
+        )
         held, known = _fixed(problem)
         problem = replace(problem, held=held, known=known)
         parts.append(Submodel(name, reader, np.arange(len(y)), problem, problem))
@@ -92,6 +101,30 @@ def parts_of(
     if censored is not None:
         _check_censoring(parts[-1].problem, len(parts))
     return with_response(parts, composition, y, censored)
+
+
+def member_parts(
+    survey: Survey,
+    designs: Sequence[Design],
+    options: ModelOptions,
+    metric: Metric | None,
+    y: Floats,
+    areas: Floats | None,
+) -> tuple[Submodel, ...]:
+    """The submodels of a member of ``auto``, for the response ``y``.
+
+    Unless they are linear, their covariates' effects level off beyond the sampled range.
+    """
+    parts, table = [], survey.sites.table
+    for part in parts_of(survey, designs, options, metric):
+        problem, formula = part.everywhere, part.design.formula
+        kept = {*part.design.levels, *formula.text_columns, *formula.offset_columns, options.time}
+        linear = problem.family.link.name == "identity" and problem.transform is None
+        names = [] if linear else [name for name in formula.covariate_columns if name not in kept]
+        sampled = {name: (float(table[name].min()), float(table[name].max())) for name in names}
+        weighted = replace(problem, areas=areas if problem.family.is_conjugate else None)
+        parts.append(replace(part, everywhere=weighted, sampled=sampled))
+    return with_response(parts, composition_of(options), y, survey.sites.censored)
 
 
 def _check_censoring(problem: Problem, parts: int) -> None:

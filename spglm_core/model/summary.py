@@ -14,8 +14,9 @@ from ..gis.vectors import geo_frame
 from ..numerals import length
 from ..stats.hypotheses import column_df
 from ..stats.problem import Fit
+from ..stats.smooth_effects import smooth_effects
 from .result_tables import plain
-from .state import FittedModel
+from .state import FittedModel, Member
 from .submodels import Submodel
 
 
@@ -120,7 +121,7 @@ def to_dict(model: FittedModel) -> dict[str, Any]:
         "formula": model.formula.text,
         "family": model.options.family,
         "link": family.link.name,
-        "method": model.options.method,
+        "method": model.method,
         "n": len(model.observed),
         "converged": model.converged,
         "coefficients": plain(coefficients(model), "index"),
@@ -138,19 +139,53 @@ def to_dict(model: FittedModel) -> dict[str, Any]:
         "warnings": [notice.message for notice in model.notices if notice.warning],
         "notices": [{**dataclasses.asdict(notice), "rows": list(notice.rows)} for notice in model.notices],
     }
+    if model.members:
+        found["members"] = plain(members(model), "records")
     if model.has_parts:
         found["presence_covariance"] = _covariance(model.parts[0], model.fits[0])
     return found
 
 
+def members(model: FittedModel) -> pd.DataFrame:
+    """The models that predictions combine, the formula as written first. A named method has only that one.
+
+    The columns are ``formula``, ``family``, ``weight``, ``description``, and at left-out sites that count by
+    their area, ``crps`` and ``mean_ratio``.
+    """
+    rows = [
+        (
+            one.model.formula.text,
+            one.model.options.family,
+            one.weight,
+            one.description,
+            one.crps,
+            one.mean_ratio,
+        )
+        for one in model.members or (Member(model, 1.0, f"{model.options.family}, by {model.method}"),)
+    ]
+    return pd.DataFrame(rows, columns=["formula", "family", "weight", "description", "crps", "mean_ratio"])
+
+
+def _members_text(model: FittedModel) -> str:
+    lines = ["Members of the mixture that predicts; the tables below are of the formula as written"]
+    for one in model.members:
+        scores = f"left-out CRPS {one.crps:.4g}" + f", mean ratio {one.mean_ratio:.2f}" * bool(
+            np.isfinite(one.mean_ratio)
+        )
+        line = f"{one.weight:>4.0%}  {one.description} ({scores})"
+        lines.append(textwrap.fill(line, 100, initial_indent="  ", subsequent_indent=" " * 8))
+    return "\n".join(lines)
+
+
 def statistics(model: FittedModel) -> dict[str, float]:
-    """Figures that only some methods have, such as ``pearson_dispersion`` and ``latent_variance``."""
-    pairs = zip(model.parts, model.fits)
-    return {
-        prefix(model, part) + name: float(value)
-        for part, fit in pairs
-        for name, value in fit.statistics.items()
-    }
+    """Figures that only some models have, such as ``pearson_dispersion`` and each smooth term's ``edf``."""
+    found = {}
+    for part, fit in zip(model.parts, model.fits):
+        edf = {f"edf[{smooth.term.label}]": smooth.edf for smooth in smooth_effects(part.problem, fit)}
+        found.update(
+            {prefix(model, part) + name: float(value) for name, value in {**fit.statistics, **edf}.items()}
+        )
+    return found
 
 
 def _table(table: pd.DataFrame) -> str:
@@ -165,7 +200,7 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
         "Formula": model.formula.text
         + ("" if model.options.indicator is None else f"  (above {model.options.indicator:g})"),
         "Model": f"{model.options.family} family, {part.problem.family.link.name} link, fitted by "
-        f"{model.options.method}",
+        f"{model.options.method}" + "; predictions by auto" * bool(model.members),
         "Sites": f"{len(model.observed)}" + (f", in {plane.description}" if model.metric is not None else ""),
         "Covariance": covariance.model,
     }
@@ -189,6 +224,7 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
         facts["Calibration"] = f"95% limits hold {model.calibration['coverage_95']:.0%} of left-out sites"
         facts["Calibration"] += f"; predicted mean is {ratio:.2f} times the observed" if ratio else ""
     blocks = ["\n".join(f"{name:<15} {value}" for name, value in facts.items())]
+    blocks += [_members_text(model)] if model.members else []
     for title, table in (("Coefficients", coefficients(model)), ("Parameters", parameter_table(model))):
         if len(table):
             blocks.append(f"{title}\n{_table(table.dropna(axis=1, how='all'))}")

@@ -32,6 +32,9 @@ from .study_truth import World, true_values, with_truth, world_of
 
 _ZONE_DRAWS = 400
 _MOST_CHECKED = 300
+_AS_WRITTEN = (
+    Notice("formula-as-written", "The study is of the formula as written, by reml, and not of the mixture."),
+)
 _KEPT = ["estimate", "std_error", "lower", "upper"]
 _COLUMNS = [
     "true", "mean", "median", "bias", "bias_percent", "sd", "skewness", "lower", "upper",
@@ -177,10 +180,12 @@ def simulation_study(model: FittedModel, *, progress: ProgressLike = None, **opt
     if model.is_part:
         raise InputError("One part of a hurdle model cannot be refitted alone. Study the whole model.")
     own, share = StudyOptions.pick(options), Progress.of(progress)
+    alone = _AS_WRITTEN * bool(model.members)
+    model = model.written
     truth = with_truth(model, own.truth)
     world = world_of(truth, own, CovariateOptions.pick(options), share.part(0, 0.05, "Preparing the truth"))
     if own.method not in (None, model.options.method):
-        model = refit(model, progress=share.part(0.05, 0.06), method=own.method, priors={})
+        model = refit(model, progress=share.part(0.05, 0.06), method=own.method, priors={}).written
     task, numbers = _Survey(model, world, own.seed), range(own.simulations)
     results = run_tasks(
         task, numbers, share.part(0.06, 1, "Simulating surveys"), ExecutionOptions.pick(options)
@@ -201,7 +206,7 @@ def simulation_study(model: FittedModel, *, progress: ProgressLike = None, **opt
         table.rename_axis("parameter"),
         pd.DataFrame({"coverage": hits.mean(), "coverage_se": hits.sem()}).rename_axis("prediction"),
         estimates.rename_axis("simulation"),
-        (*world.notices, *_trouble(truth, list(outcomes.values()), own.simulations)),
+        (*alone, *world.notices, *_trouble(truth, list(outcomes.values()), own.simulations)),
     )
 
 

@@ -129,6 +129,12 @@ def with_coefficient_error(fit: Fit, field: Floats, variance: Floats, nearest: F
     return Kriged(field, variance + np.einsum("ij,ij->i", gap @ fit.estimate_covariance, gap), nearest, gap)
 
 
+def coefficient_loadings(fit: Fit, kriged: Kriged) -> Floats:
+    """The error that the coefficients add at each target, as weights on independent standard normals."""
+    spread, axes = np.linalg.eigh(fit.estimate_covariance)
+    return kriged.gap @ (axes * np.sqrt(np.maximum(spread, 0)))
+
+
 class KrigingSystem:
     """The kriging system of a fit, factorised once. ``design`` is the derivative of the working response."""
 

@@ -18,7 +18,7 @@ from .distributions.latent import Latent
 from .distributions.moment_matched import MOST_TRIALS, Matched, Scale
 from .distributions.predictive import Normal, Predictive
 from .distributions.warped import Warped
-from .kriging import Kriged, KrigingSystem
+from .kriging import Kriged, KrigingSystem, coefficient_loadings
 from .local_kriging import LocalKriging
 
 
@@ -75,6 +75,10 @@ class LatentPredictor:
 
     def leave_one_out(self) -> Predictive:
         return self.given(self.sites, self.kriging.leave_one_out())
+
+    def loadings(self, kriged: Kriged) -> Floats:
+        """The part of the error that all targets share, as weights on independent standard normals."""
+        return coefficient_loadings(self.fit, kriged)
 
     def line(self, targets: Targets) -> Floats:
         """The linear predictor without the field. A transformed family's offset acts after it."""
@@ -137,6 +141,9 @@ class QuasiPredictor:
             targets.design @ self.fit.basis * np.nan_to_num(self.family.link.slope(eta) / deviation)[:, None]
         )
         return self.kriging.at(targets, design)
+
+    def loadings(self, kriged: Kriged) -> Floats:
+        return coefficient_loadings(self.fit, kriged)
 
     def leave_one_out(self) -> Predictive:
         return self.given(self._sites, self.kriging.leave_one_out())

@@ -41,6 +41,8 @@ class Problem:
         In the problem that an estimator sees, what the user's design was multiplied by: see `Fit`.
     censored
         -1 where the response is only known to lie below ``y``, 1 where above, and 0 where it is exact.
+    areas
+        Where sites crowd at high values, the area that each stands for; see `LeftOutScore`.
     """
 
     y: Floats
@@ -57,6 +59,7 @@ class Problem:
     nudge: Floats | None = None
     basis: Floats | None = None
     censored: Ints | None = None
+    areas: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -95,8 +98,9 @@ class Problem:
 
     def subset(self, index: Ints) -> Problem:
         arrays = {name: getattr(self, name)[index] for name in ("y", "design", "offset", "trials")}
-        nudge, censored = (None if one is None else one[index] for one in (self.nudge, self.censored))
-        return replace(self, places=self.places.subset(index), nudge=nudge, censored=censored, **arrays)
+        optional = {name: getattr(self, name) for name in ("nudge", "censored", "areas")}
+        arrays.update({name: values[index] for name, values in optional.items() if values is not None})
+        return replace(self, places=self.places.subset(index), **arrays)
 
     def as_targets(self) -> Targets:
         places = self.places

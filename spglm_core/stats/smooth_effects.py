@@ -50,7 +50,7 @@ class SmoothEffect:
 
     def wald(self) -> tuple[float, int]:
         """The chi-square of the curve at the sites, in as many directions as the edf rounds up to."""
-        root = np.linalg.qr(self.columns(self.sampled), mode="r")
+        root = np.asarray(np.linalg.qr(self.columns(self.sampled), mode="r"))
         spread, axes = np.linalg.eigh(root @ self.covariance @ root.T)
         rank = int(np.ceil(self.edf - 0.05))
         if rank < 1:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .families.base import whole
 from .families.links import bounded_exp
 from .families.transformed import Transformed
 from .families.warps import Warp
@@ -26,8 +25,7 @@ class Transform:
     @staticmethod
     def of(family: Transformed, y: Floats, offset: Floats, censored: Ints | None) -> Transform:
         below = np.zeros(len(y), dtype=bool) if censored is None else censored < 0
-        counts = family.rounds_counts and family.bounds is None and y.min() == 0 and bool(whole(y).all())
-        return Transform(family.warp(y / bounded_exp(offset), below), counts)
+        return Transform(family.warp(y / bounded_exp(offset), below), family.counts)
 
     def scores(self, y: Floats, offset: Floats, censored: Ints | None) -> tuple[Floats, Ints, float]:
         """z; the side of it on which the truth lies, as `Problem.censored`; and the log of the Jacobian."""

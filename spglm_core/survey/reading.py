@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..distance.lake import Lake
 from ..errors import FormulaError, InputError
 from ..gis.files.paths import fingerprint, local_file, split_layer
@@ -68,6 +68,10 @@ class Survey:
     def paths(self) -> tuple[str, ...]:
         """The files that no result may overwrite."""
         return tuple(source.path for source in self.sources.values() if source.path)
+
+    def subset(self, index: Ints) -> Survey:
+        """Some of the sites."""
+        return replace(self, sites=self.sites.subset(index), moved=self.moved[index])
 
     def coordinate(self, column: str, xy: Floats) -> Floats:
         """The value that a coordinate column has at these points of the plane."""

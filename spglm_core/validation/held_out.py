@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Ints
-from ..errors import FitError, InvalidCovarianceError
+from ..arrays import Bools, Ints
+from ..errors import FitError, InputError, InvalidCovarianceError
 from ..estimators.estimate import estimate
+from ..model.fitting import fit_survey
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.execution import ExecutionOptions
@@ -36,7 +37,35 @@ class _Fold:
 
     def __call__(self, left_out: Ints) -> tuple[Piece | None, bool]:
         """Return the prediction, and whether the fit converged."""
-        model, found, converged = self.model, [], True
+        if not self.model.members:
+            predictive, usable, converged = self._single(self.model, left_out)
+        elif self.refit:
+            return self._chosen_again(left_out)
+        else:
+            each, usables, fine = zip(*(self._single(one.model, left_out) for one in self.model.mixed))
+            predictive = None if None in each else self.model.mixture(each)
+            usable, converged = np.all(usables, axis=0), all(fine)
+        return None if predictive is None else _known(left_out, predictive, usable), converged
+
+    def _chosen_again(self, left_out: Ints) -> tuple[Piece | None, bool]:
+        """Choose the family, the members and their weights from the other sites alone."""
+        model, sites = self.model, self.model.survey.sites
+        survey = model.survey.subset(np.setdiff1d(np.arange(len(sites)), left_out))
+        try:
+            fitted = fit_survey(survey, model.formula, model.asked or model.options)
+        except (FitError, InputError):
+            return None, True
+        table, xy, trials = sites.table.iloc[left_out], sites.xy[left_out], model.trials[left_out]
+        targets = [part.targets(table, xy, trials, strict=False) for part in fitted.submodels]
+        usable = np.flatnonzero(np.all([np.isfinite(one.offset) for one in targets], axis=0))
+        if not len(usable):
+            return None, True
+        return _known(
+            left_out[usable], fitted.predictive([one.take(usable) for one in targets], link=True)
+        ), True
+
+    def _single(self, model: FittedModel, left_out: Ints) -> tuple[Predictive | None, Bools, bool]:
+        found, converged = [], True
         usable = np.ones(len(left_out), dtype=bool)
         for part, full, targets in zip(model.parts, model.fits, model.site_targets):
             problem = part.problem.subset(np.flatnonzero(~np.isin(part.rows, left_out)))
@@ -47,25 +76,50 @@ class _Fold:
                 )
             try:
                 if len(problem) < 2 or np.ptp(problem.y) == 0:
-                    return None, True
+                    return None, usable, True
                 fit = estimate(problem)
                 found.append(predictor_of(problem, fit).predict(targets.take(left_out)))
             except InvalidCovarianceError:
                 if not self.refit:
                     raise
-                return None, True
+                return None, usable, True
             except FitError:
-                return None, True
+                return None, usable, True
             if len(fit.estimates) < len(full.estimates):
                 unseen = linalg.null_space(np.linalg.qr(problem.design @ full.basis, mode="r"), 1e-8)
                 usable &= np.abs(targets.design[left_out] @ full.basis @ unseen).max(axis=1, initial=0) < 1e-6
             converged &= fit.converged
-        return _known(left_out, model.composition.join(found), usable), converged
+        return model.composition.join(found), usable, converged
 
 
 def _known(sites: Ints, predictive: Predictive, usable: np.ndarray | bool = True) -> Piece:
     known = np.flatnonzero(usable & np.isfinite(predictive.mean))
     return sites[known], predictive.take(known)
+
+
+def _without_refitting(model: FittedModel, progress: Progress) -> tuple[Predictive, bool]:
+    """Leave each site out by the mathematics of the full fit. Say too whether that is exact."""
+    if model.members:
+        each, exact = zip(*(_without_refitting(member.model, progress.part(0, 0)) for member in model.mixed))
+        return model.mixture(each), all(exact)
+    left_out, exact = [], []
+    for predictor, part in zip(model.predictors, model.parts):
+        laplace = model.options.estimator.has_likelihood and not part.problem.family.is_conjugate
+        small = len(part.rows) <= _MOST_EXACT_MODES and not part.problem.approximated
+        if laplace and small and isinstance(predictor, LatentPredictor):
+            left_out.append(latent_left_out(predictor, progress))
+            exact.append(True)
+        else:
+            left_out.append(predictor.leave_one_out())
+            exact.append(_has_closed_form(model))
+    return model.leave_one_out(left_out), all(exact)
+
+
+def _has_closed_form(model: FittedModel) -> bool:
+    """A mixture is scored at its fitted weights, and so may keep its fitted transforms too."""
+    method, families = model.options.estimator, [part.problem.family for part in model.parts]
+    linear = not (method.on_response_scale or method.has_posterior)
+    return linear and all(one.is_conjugate and (method.combines or not one.learns_warp) for one in families)
 
 
 def held_out(
@@ -74,21 +128,13 @@ def held_out(
     """Return the places of the sites that could be predicted, with their distributions, in pieces."""
     count, pieces, notices = len(folds.codes), [], []
     groups = np.split(np.argsort(folds.codes, kind="stable"), np.cumsum(np.bincount(folds.codes))[:-1])
-    closed_form = all(
-        fit.kind == "latent" and part.problem.family.is_conjugate and not part.problem.family.learns_warp
-        for part, fit in zip(model.parts, model.fits)
-    )
-    if folds.singly and not folds.refit and (closed_form or count > MOST_REFITTED_SITES):
-        left_out, exact = [], True
-        for predictor, part in zip(model.predictors, model.parts):
-            laplace = model.options.estimator.has_likelihood and not part.problem.family.is_conjugate
-            small = len(part.rows) <= _MOST_EXACT_MODES and not part.problem.approximated
-            if laplace and small and isinstance(predictor, LatentPredictor):
-                left_out.append(latent_left_out(predictor, progress.part(0, 0.7)))
-            else:
-                left_out.append(predictor.leave_one_out())
-                exact = closed_form
-        pieces.append(_known(np.arange(count), model.leave_one_out(left_out)))
+    if (
+        folds.singly
+        and not folds.refit
+        and (model.members or _has_closed_form(model) or count > MOST_REFITTED_SITES)
+    ):
+        predictive, exact = _without_refitting(model, progress.part(0, 0.7))
+        pieces.append(_known(np.arange(count), predictive))
         groups = list(np.setdiff1d(np.arange(count), pieces[0][0])[:, None]) if exact else []
         if not exact:
             message = (
@@ -98,6 +144,12 @@ def held_out(
             )
             notices.append(Notice("cv-one-step", message))
         progress = progress.part(0.7, 1)
+    if model.members and not folds.refit:
+        message = (
+            "The members' weights and transforms were chosen with all sites, so these scores are a little "
+            "too good. To choose them again in each fold, set refit."
+        )
+        notices.append(Notice("cv-weights-held", message))
     if groups and not folds.refit and model.options.estimator.fold_stand_in:
         message = (
             "The folds are fitted by Laplace's approximation at the model's parameters. To sample each "

@@ -14,6 +14,7 @@ from ...stats.families.base import Family
 from ...stats.families.links import bounded_exp
 from .lattice import interpolated
 from .predictive import Predictive, normal_cdf
+from .roots import bounded, unbounded
 
 _CHUNK = 4096
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -170,6 +171,8 @@ class Latent(Predictive):
 
     def smooth_cdf(self, y: Floats) -> Floats:
         checkpoint()
+        if self.tabulated and len(self):
+            return self._interpolated_cdf(y)
         if len(self) > _CHUNK:
             chunks = (slice(start, start + _CHUNK) for start in range(0, len(self), _CHUNK))
             return np.concatenate([self.take(chunk).smooth_cdf(y[chunk]) for chunk in chunks])
@@ -177,6 +180,34 @@ class Latent(Predictive):
         target, node = np.nonzero(weights > 1e-13)
         terms = weights[target, node] * self.family.cdf(y[target], eta[target, node], self.trials[target])
         return np.minimum(np.bincount(target, terms, len(self)), 1.0)
+
+    def _interpolated_cdf(self, y: Floats) -> Floats:
+        """`smooth_cdf` from a table over the response too, in which it changes slowly at a given score."""
+        lower, upper = self.support[0] - float(self.step[0]), self.support[1]
+
+        def transition(nodes: Latent, at: Floats, log_sd: Floats) -> tuple[Floats, Floats]:
+            centre, width = nodes._transition(at)
+            return centre, np.hypot(width, np.exp(log_sd))
+
+        def probit(free: Floats, score: Floats, *shape: Floats) -> Floats:
+            at = bounded(2 * free, lower, upper)
+            centre, width = transition(self._at(free, *shape), at, shape[0])
+            return special.ndtri(
+                np.clip(self._at(centre + score * width, *shape).smooth_cdf(at), 1e-12, 1 - 1e-12)
+            )
+
+        found, rows = np.zeros(len(self)), np.flatnonzero((y > lower) & (y < upper))
+        found[y >= upper], found[y == lower] = 1.0, self.take(np.flatnonzero(y == lower)).cdf(lower)
+        inside = self.take(rows)
+        centre, width = transition(inside, y[rows], inside._log_sd)
+        axes = (
+            unbounded(y[rows], lower, upper) / 2,
+            np.clip((inside.link - centre) / width, -12, 12),
+            *inside._shape,
+        )
+        key = ("smooth cdf", type(self), self.family, self.trials[0])
+        found[rows] = special.ndtr(interpolated(probit, key, *axes))
+        return found
 
     def log_density(self, y: Floats) -> Floats:
         eta, weights = self._quadrature(y)

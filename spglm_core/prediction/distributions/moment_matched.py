@@ -51,6 +51,10 @@ class Matched(Predictive):
         return np.clip(self.kriged, *self.support)
 
     @property
+    def drawn_mean(self) -> Floats:
+        return self._centre
+
+    @property
     def clipped(self) -> Bools:
         return np.abs(self.mean - self.kriged) > 1e-9 * self.trend
 

@@ -55,6 +55,11 @@ class Predictive:
         raise NotImplementedError
 
     @property
+    def drawn_mean(self) -> Floats:
+        """The average of `mean_at` over its scores."""
+        return self.mean
+
+    @property
     def clipped(self) -> Bools:
         """Where the predictor left the response's support and was moved to its edge."""
         return np.zeros(len(self), dtype=bool)
@@ -159,6 +164,8 @@ def _parts(predictive: Predictive) -> dict[str, Any]:
 
 
 def _taken(value: Any, index: Ints | slice) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_taken(one, index) for one in value)
     if isinstance(value, Predictive):
         return value.take(index)
     return value[index] if isinstance(value, np.ndarray) else value
@@ -166,14 +173,18 @@ def _taken(value: Any, index: Ints | slice) -> Any:
 
 def joined(pieces: Sequence[P]) -> P:
     """Put end to end distributions that differ only in their arrays."""
-    merged = {}
-    for name, value in _parts(pieces[0]).items():
-        values = [getattr(piece, name) for piece in pieces]
-        if isinstance(value, (Predictive, np.ndarray)):
-            merged[name] = joined(values) if isinstance(value, Predictive) else np.concatenate(values)
-        elif any(other != value for other in values):
-            raise ValueError(f"The distributions differ in {name}.")
+    merged = {name: _joined([getattr(piece, name) for piece in pieces]) for name in _parts(pieces[0])}
     return dataclasses.replace(pieces[0], **merged)
+
+
+def _joined(values: Sequence[Any]) -> Any:
+    if isinstance(values[0], tuple):
+        return tuple(map(_joined, zip(*values)))
+    if isinstance(values[0], (Predictive, np.ndarray)):
+        return joined(values) if isinstance(values[0], Predictive) else np.concatenate(values)
+    if any(other != values[0] for other in values):
+        raise ValueError("The distributions differ in more than their arrays.")
+    return values[0]
 
 
 def normal_cdf(deviation: Floats, sd: Floats) -> Floats:

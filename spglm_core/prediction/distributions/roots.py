@@ -58,3 +58,41 @@ def invert(cdf: Callable[[Floats, Ints], Floats], level: Floats, guess: Floats) 
         b[live], miss_b[live] = t, miss_t
         live = live[(np.abs(miss_t) > 1e-8) & (np.abs(t - a[live]) > 1e-11)]
     return b
+
+
+def invert_between(
+    cdf: Callable[[Floats, Ints], Floats], level: Floats, low: Floats, high: Floats, tolerance: float
+) -> Floats:
+    """The least value from ``low`` to ``high`` at which each function reaches its level.
+
+    The search is by the Illinois method, on a logarithmic scale where the two ends differ by much.
+    """
+    live = np.flatnonzero(high > low)
+    found, span = low.astype(float), (high - low)[live]
+    stretch, aim = np.log1p(span / (np.abs(low[live]) + 0.01 * span)), special.ndtri(level[live])
+
+    def miss(t: Floats, rows: Ints) -> Floats:
+        checkpoint()
+        found[live[rows]] = low[live[rows]] + span[rows] * np.expm1(t * stretch[rows]) / np.expm1(
+            stretch[rows]
+        )
+        return special.ndtri(np.clip(cdf(found[live[rows]], live[rows]), 1e-14, 1 - 1e-14)) - aim[rows]
+
+    a, b, miss_b = np.zeros(len(live)), np.ones(len(live)), np.zeros(len(live))
+    miss_a = miss(a, np.arange(len(live)))
+    rows = np.flatnonzero(miss_a < 0)
+    miss_b[rows] = miss(b[rows], rows)
+    rows = rows[miss_b[rows] > 0]
+    for _ in range(60):
+        if not rows.size:
+            break
+        t = b[rows] - miss_b[rows] * (b[rows] - a[rows]) / (miss_b[rows] - miss_a[rows])
+        miss_t = miss(t, rows)
+        crossed = miss_t * miss_b[rows] < 0
+        a[rows], miss_a[rows] = (
+            np.where(crossed, b[rows], a[rows]),
+            np.where(crossed, miss_b[rows], miss_a[rows] / 2),
+        )
+        b[rows], miss_b[rows] = t, miss_t
+        rows = rows[(np.abs(miss_t) > tolerance) & (np.abs(t - a[rows]) > tolerance / 100)]
+    return found

@@ -127,11 +127,15 @@ def field_of(problem: Problem, fit: Fit) -> FittedField:
 
 
 def error_scores(
-    problem: Problem, fit: Fit, targets: Targets, kriged: Kriged, progress: Progress = SILENT
+    problem: Problem,
+    fit: Fit,
+    targets: Targets,
+    kriged: Kriged,
+    loadings: Floats,
+    progress: Progress = SILENT,
 ) -> NormalScores:
     """The scores of the kriging errors at the targets."""
-    field, (spread, axes) = field_of(problem, fit), np.linalg.eigh(fit.estimate_covariance)
-    loadings = kriged.gap @ (axes * np.sqrt(np.maximum(spread, 0)))
+    field = field_of(problem, fit)
     of_trend = np.einsum("ij,ij->i", loadings, loadings)
     total = np.maximum(np.maximum(kriged.variance, of_trend), 1e-300)
     # A site at which the log density curves upward has a negative noise, and is counted as uninformative.

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from .joint import Joint, normal_strata
+from .joint import normal_strata
+from .mixed_joint import AnyJoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +44,15 @@ class BlockSampler:
     thresholds: Sequence[float] = ()
     direction: str = "above"
 
-    def __call__(self, joint: Joint, weights: Floats) -> BlockDraws:
+    def __call__(self, joint: AnyJoint, weights: Floats) -> BlockDraws:
         """``weights`` are those of the targets, and add up to one."""
         averages, shares = [], []
         for means in joint.means(self.draws, self.seed, weights):
             averages.append(means @ weights)
             failing = [beyond(means, threshold, self.direction) @ weights for threshold in self.thresholds]
             shares.append(np.reshape(failing, (len(failing), len(means))))
-        drawn = np.concatenate(averages)
+        drawn, mean = np.concatenate(averages), joint.predictive.mean @ weights
+        if (expected := joint.predictive.drawn_mean @ weights) != mean:
+            # A mean at the edge of its support is drawn from just inside it, which must not move the average.
+            drawn *= mean / expected
         return BlockDraws(drawn, float(drawn.std() / normal_strata(self.draws).std()), np.hstack(shares))

@@ -16,6 +16,7 @@ from ...distance.metric import Euclidean, Metric
 from ...runtime.checkpoints import checkpoint
 from .partition import representatives, split
 from .separations import ROW, TIME, Inputs, Separations, Targets, taken
+from .shared_distances import distances_to
 
 _MEASURED_PAIRS = 6_000_000
 _BLOCK_SITES, _KNOTS, _MOST_LEVELS = 128, 128, 256
@@ -78,7 +79,9 @@ class Places:
 
     def to(self, targets: Targets) -> Separations:
         """The (m, n) pairs of a target and a site."""
-        distance = None if self.metric is None or targets.xy is None else self.metric.to_targets(targets.xy)
+        distance = (
+            None if self.metric is None or targets.xy is None else distances_to(self.metric, targets.xy)
+        )
         return self._pairs(len(targets), distance, targets.xy, targets)
 
     def chunks_to(self, targets: Targets, size: int) -> Iterator[tuple[slice, Separations]]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
 from ...arrays import Bools, Floats
 from ..parameters import Parameter
@@ -23,6 +24,17 @@ Fault = tuple[Bools, str, str]
 
 def whole(values: Floats) -> Bools:
     return np.abs(values - np.rint(values)) < 1e-6
+
+
+def are_counts(y: Floats, has_effort: bool) -> bool:
+    """Whether responses are counts, and not measurements that were rounded.
+
+    Those stay far from zero, or vary far less than any count.
+    """
+    if y.min() < 0 or not whole(y).all():
+        return False
+    steady = y.min() > 0 and special.chdtr(len(y) - 1, len(y) * y.var() / y.mean()) < 1e-3
+    return bool(has_effort or y.min() < 10) and not steady
 
 
 def robust_sd(values: Floats) -> float:
@@ -110,6 +122,15 @@ class Family:
     def variance_powers(self) -> tuple[float, float] | None:
         """(p, c) if the variance function is mu^p + c mu^2."""
         return None
+
+    @property
+    def scales_with_effort(self) -> bool:
+        """Whether the mean is proportional to exp(offset)."""
+        return self.link.name == "log" and self.mean_is_inverse_link
+
+    def suited_to(self, y: Floats, offset: Floats) -> Family:
+        """The family with whatever it settles once from a whole survey."""
+        return self
 
     def given(self, values: Mapping[str, float]) -> Family:
         """Return the family with those of the values that are its own. Quasi fits call the size ``k``."""

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Bools, Floats
-from .base import Family, Fault
+from .base import Family, Fault, are_counts
 from .warps import Angle, Logarithm, Quantiles, Root, Warp
 
 
@@ -20,15 +20,19 @@ class Transformed(Family):
     ----------
     bounds
         The least and the greatest response, where the user gave them.
-    rounds_counts
-        Whether a response of whole numbers is predicted as whole numbers.
+    counts
+        Whether the response is rounded to whole numbers.
     """
 
     bounds: tuple[float, float] | None = None
+    counts: bool = False
 
     links = ("identity",)
     is_conjugate = True
-    rounds_counts = False
+
+    @property
+    def scales_with_effort(self) -> bool:
+        return not (self.bounds or self.usual_bounds)
 
     def warp(self, y: Floats, below: Bools) -> Warp:
         """The transform for these responses per unit of effort, of which those ``below`` are upper limits."""
@@ -45,17 +49,19 @@ class Lognormal(Transformed):
         return Logarithm()
 
     def faults(self, y: Floats, trials: Floats, name: str) -> Iterator[Fault]:
-        yield y == 0, "is zero", "The lognormal has no zeros. Use the family cube_root or tweedie."
+        yield y == 0, "is zero", "The lognormal has no zeros. Use the family square_root or tweedie."
 
 
-class CubeRoot(Transformed):
-    """Close to a gamma (Wilson and Hilferty 1931), and zero wherever its Gaussian is below zero."""
+class SquareRoot(Transformed):
+    """Zero wherever its Gaussian is below zero. Its mean grows slowly, and so cannot run away."""
 
-    name = "cube_root"
-    rounds_counts = True
+    name = "square_root"
+
+    def suited_to(self, y: Floats, offset: Floats) -> Family:
+        return replace(self, counts=are_counts(y, bool(offset.any())))
 
     def warp(self, y: Floats, below: Bools) -> Warp:
-        return Root(usual=float(np.cbrt(y.mean())))
+        return Root(usual=float(np.sqrt(y.mean())))
 
 
 class Bounded(Transformed):
@@ -71,7 +77,10 @@ class Bounded(Transformed):
 class NormalScore(Transformed):
     name = "normal_score"
     support = (-np.inf, np.inf)
-    takes_bounds = rounds_counts = learns_warp = True
+    takes_bounds = learns_warp = True
+
+    def suited_to(self, y: Floats, offset: Floats) -> Family:
+        return replace(self, counts=self.bounds is None and are_counts(y, bool(offset.any())))
 
     def warp(self, y: Floats, below: Bools) -> Warp:
         return Quantiles.of(y, below, self.bounds or (0.0 if y.min() >= 0 else -np.inf, np.inf))

@@ -20,6 +20,11 @@ class Warp:
 
     support: tuple[float, float] = (0.0, np.inf)
 
+    @property
+    def learnt(self) -> int:
+        """About how many numbers it has taken from the sample."""
+        return 0
+
     def __call__(self, y: Floats) -> Floats:
         raise NotImplementedError
 
@@ -52,19 +57,18 @@ class Logarithm(Warp):
 
 @dataclass(frozen=True)
 class Root(Warp):
-    """y^power. Every z below zero gives an exact zero. ``usual`` is the size of z."""
+    """The square root. Every z below zero gives an exact zero. ``usual`` is the size of z."""
 
     usual: float = 1.0
-    power: float = 1 / 3
 
     def __call__(self, y: Floats) -> Floats:
-        return np.maximum(y, 0.0) ** self.power
+        return np.sqrt(np.maximum(y, 0.0))
 
     def inverse(self, z: Floats) -> Floats:
-        return np.maximum(z, 0.0) ** (1 / self.power)
+        return np.maximum(z, 0.0) ** 2
 
     def log_slope(self, y: Floats) -> Floats:
-        return np.log(self.power) + (self.power - 1) * np.log(np.maximum(y, 1e-300))
+        return -np.log(4 * np.maximum(y, 1e-300)) / 2
 
     def nodes(self, blur: float) -> Floats:
         width = max(blur, 1e-6 * self.usual)
@@ -99,6 +103,11 @@ class Quantiles(Warp):
 
     scores: tuple[float, ...] = ()
     values: tuple[float, ...] = ()
+    knots: int = 2
+
+    @property
+    def learnt(self) -> int:
+        return self.knots - 2
 
     @staticmethod
     def of(y: Floats, below: Floats, support: tuple[float, float]) -> Quantiles:
@@ -123,6 +132,7 @@ class Quantiles(Warp):
             support,
             tuple(np.concatenate([low[0][::-1], scores, high[0]]).tolist()),
             tuple(np.concatenate([low[1][::-1], values, high[1]]).tolist()),
+            len(values),
         )
 
     def __call__(self, y: Floats) -> Floats:

@@ -1,0 +1,168 @@
+"""The estimator of each member of ``auto``: the restricted likelihood with weak priors, and its spread.
+
+The posterior of the parameters is explored by importance sampling around its peak. A few equally weighted
+sets of parameters, the nodes, then stand for it: they have its mean and its covariance.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from ..errors import FitError
+from ..runtime.progress import Progress
+from ..stats.covariance.smooth import Smooth
+from ..stats.parameters import Parameter, ParameterSpace, Values
+from ..stats.problem import Fit, Problem
+from .gaussian import Evaluation
+from .left_out_score import LeftOutScore
+from .likelihood import likelihood_of, parameter_space
+from .scoring import glm
+from .search import Likelihood, Peak, climb, internal_gradient
+
+# With more sites the parameters' uncertainty adds little to a map, and each node would cost a whole kriging.
+MOST_AVERAGED_SITES = 500
+_PRIOR_SD = 1.3
+_SAMPLES, _WIDENING = 16, 1.2
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47)
+
+
+def _priors(problem: Problem, space: ParameterSpace) -> tuple[Floats, Floats]:
+    """The means and standard deviations of normal priors, on the scales that the parameters move on.
+
+    Each is centred on the start that a non-spatial fit suggests, and on a log scale its 95% limits are a
+    factor of 13 either way. A curve is expected to bend little.
+    """
+    smooths = {term.variance for term in problem.covariance.terms if isinstance(term, Smooth)}
+    centres = space.internal({p.name: p.start / 4 for p in space.free if p.name in smooths})
+    return centres, np.array(
+        [(upper - lower) / 3 if p.step else _PRIOR_SD for p, (lower, upper) in zip(space.free, space.bounds)]
+    )
+
+
+class _Posterior:
+    """A likelihood times the priors."""
+
+    def __init__(self, likelihood: Likelihood, problem: Problem, space: ParameterSpace) -> None:
+        self._likelihood, self.space = likelihood, space
+        self.centres, self.sds = _priors(problem, space)
+
+    def __call__(self, values: Values, free: tuple[Parameter, ...] = ()) -> Evaluation:
+        found, z = self._likelihood(values, free), (self.space.internal(values) - self.centres) / self.sds
+        pulls = dict(zip(self.space.names, z / self.sds))
+        gradient = {p.name: found.gradient[p.name] - pulls[p.name] / p.slope(values[p.name]) for p in free}
+        information = None if found.information is None else found.information + np.diag(self.sds**-2.0)
+        height = found.log_likelihood - float(z @ z) / 2
+        return replace(found, log_likelihood=height, gradient=gradient, information=information)
+
+    def height(self, point: Floats) -> float:
+        """Minus infinity where the parameters give no valid model."""
+        try:
+            return float(np.nan_to_num(self(self.space.values(point)).log_likelihood, nan=-np.inf))
+        except FitError:
+            return -np.inf
+
+
+def _peak(posterior: _Posterior, problem: Problem, progress: Progress) -> Peak:
+    """Climb from the best of a few ranges and directions."""
+    space, few = posterior.space, len(problem) <= MOST_AVERAGED_SITES
+    first, grid = space.start(), {}
+    if "range" in space.names and few:
+        grid["range"] = [first["range"] * factor for factor in (1.0, 0.2, 4.0)]
+    if "angle" in space.names:
+        grid["angle"] = [0.0, 45.0, 90.0, 135.0]
+    starts = [space.start(**dict(zip(grid, node))) for node in itertools.product(*grid.values())]
+    start = max(starts, key=lambda values: posterior.height(space.internal(values))) if grid else first
+    return climb(posterior, space, start, progress, tolerance=1e-3)
+
+
+def _spread(posterior: _Posterior, peak: Peak, progress: Progress) -> tuple[Floats, Floats]:
+    """The posterior mean, and a root of its covariance."""
+    space = posterior.space
+    centre, (lower, upper), size = space.internal(peak.values), np.array(space.bounds).T, len(space.free)
+    slope, rows = internal_gradient(peak.evaluation, space, peak.values), []
+    for axis in range(size):
+        step = 0.1 if centre[axis] + 0.1 < upper[axis] else -0.1
+        values = space.values(centre + step * np.eye(size)[axis])
+        rows.append((slope - internal_gradient(posterior(values, space.free), space, values)) / step)
+    # In units of the priors, no direction is less certain than they are.
+    hessian = np.array(rows) * np.outer(posterior.sds, posterior.sds)
+    precisions, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    root = posterior.sds[:, None] * (axes / np.sqrt(np.maximum(precisions, 1.0)) @ axes.T)
+    # Evenly spread scores, in opposite pairs, made to have exactly the identity for their covariance.
+    count = max(_SAMPLES, 3 * size)
+    scores = special.ndtri(
+        np.outer(np.arange(1, count + 1), np.sqrt(np.resize(_PRIMES, size) + 0.01 * np.arange(size))) % 1
+    )
+    scores = np.linalg.solve(np.linalg.cholesky(scores.T @ scores / count), scores.T).T
+    scores = np.vstack([scores, -scores])
+    points = np.clip(centre + _WIDENING * scores @ root.T, lower, upper)
+    heights = np.array([posterior.height(point) for point in progress.over(list(points))])
+    if not np.isfinite(heights).any():
+        return centre, 0 * root
+    weights = special.softmax(heights + np.sum(scores**2, axis=1) / 2)
+    # Where few points carry the weight, the normal approximation at the peak makes up for them.
+    trust = 1 / (1 + size * np.sum(weights**2))
+    mean = centre + trust * (weights @ points - centre)
+    covariance = (
+        trust * (points - mean).T @ (weights[:, None] * (points - mean)) + (1 - trust) * root @ root.T
+    )
+    return mean, np.linalg.cholesky(covariance)
+
+
+def _simplex(size: int) -> Floats:
+    """size + 1 points with mean zero and the identity for their covariance (Stroud's rule of degree 2)."""
+    turns = 2 * np.pi * np.outer(np.arange(size + 1), np.arange(size) // 2 + 1) / (size + 1)
+    points = np.where(np.arange(size) % 2, np.sin(turns), np.cos(turns))
+    return points / points.std(axis=0)
+
+
+def _nodes(posterior: _Posterior, peak: Peak, progress: Progress) -> list[tuple[Values, Evaluation]]:
+    """The centre, followed by the nodes."""
+    space, (mean, root) = posterior.space, _spread(posterior, peak, progress)
+    nodes = [space.values(point) for point in mean + _simplex(len(mean)) @ root.T]
+    centre = space.values(mean)
+    # The mean response rests on the average nugget, which is above the typical one.
+    centre.update(
+        {"nugget": float(np.mean([node["nugget"] for node in nodes]))} if "nugget" in centre else {}
+    )
+    return [(values, posterior(values)) for values in (centre, *nodes)]
+
+
+def averaged(problem: Problem, progress: Progress) -> Fit:
+    """Fit at the centre of the posterior, and keep the working model of each node."""
+    plain = glm(problem)
+    space, likelihood = parameter_space(problem, plain), likelihood_of(problem, True, plain)
+    if problem.areas is not None and space.free:
+        likelihood = LeftOutScore(problem, likelihood, problem.areas / problem.areas.sum())
+    posterior = _Posterior(likelihood, problem, space)
+    peak = _peak(posterior, problem, progress.part(0, 0.6))
+    found = [(peak.values, peak.evaluation)]
+    if space.free and len(problem) <= MOST_AVERAGED_SITES and not problem.approximated:
+        found = _nodes(posterior, peak, progress.part(0.6, 1))
+    (values, at), nodes = found[0], found[1:]
+    fit = Fit(
+        "latent",
+        at.estimates,
+        at.estimate_covariance,
+        values,
+        space.names,
+        at.residuals,
+        at.noise,
+        peak.converged,
+    )
+    if not nodes:
+        return fit
+    parameters = np.array([[own[name] for name in space.names] for own, _ in nodes])
+    arrays = {
+        f"node_{name}": np.array([getattr(working, name) for _, working in nodes])
+        for name in ("estimates", "estimate_covariance", "residuals", "noise")
+    }
+    spans = {
+        name: (float(column.min()), float(column.max())) for name, column in zip(space.names, parameters.T)
+    }
+    return replace(fit, kind="averaged", intervals=spans, arrays={"node_parameters": parameters, **arrays})

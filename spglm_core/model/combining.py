@@ -1,0 +1,153 @@
+"""The method ``auto``: several models of one survey, combined by how well they predict left-out sites."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import FitError, InputError, InvalidCovarianceError, LimitError
+from ..notices import Notice
+from ..numerals import number
+from ..prediction.kriging import Kriged
+from ..prediction.predictors import LatentPredictor
+from ..runtime.progress import Progress
+from ..stats.site_areas import is_preferential
+from .distance_choice import fit_parts
+from .family_choice import Kind
+from .member_choice import Candidate, candidates_for
+from .stacking import LeftOut, stacking_weights
+from .state import FittedModel, Member
+from .submodels import designs_of, member_parts
+
+_MOST_SCORED = 600
+# Far from all sites, one member may add this share of the largest sample to the mean.
+_MOST_ADDED = 0.5
+
+
+def combined(written: FittedModel, kind: Kind | None, progress: Progress) -> FittedModel:
+    """The model with its members. ``kind`` is that of the response, where the user named no family."""
+    candidates, y = candidates_for(written, kind), written.tamed
+    crowded = is_preferential(written.area_shares, written.per_effort(y))
+    models, described, remarks = [], [], []
+    for done, candidate in enumerate(candidates):
+        share = progress.part(0.9 * done / len(candidates), 0.9 * (done + 1) / len(candidates), "Fitting")
+        try:
+            models.append(_fitted(written, candidate, y, written.area_shares if crowded else None, share))
+            described.append(candidate.description)
+        except (FitError, InputError) as error:
+            # All members share one distance, so one that raw paths fail sends all to the embedding.
+            raw_paths = written.metric is not None and written.metric.dimension is None
+            if isinstance(error, LimitError) or (isinstance(error, InvalidCovarianceError) and raw_paths):
+                raise
+            remarks.append(
+                Notice("member-failed", f"The member {candidate.description} is left out. {error}")
+            )
+            if not done:
+                models.append(_as_it_is(written))
+                described.append(candidate.description)
+    members = _weighted(models, described, y, progress.part(0.9, 1, "Weighing the members"))
+    if crowded:
+        message = (
+            "The samples crowd where values are high. So that those do not speak for the whole area, the "
+            "members' variances were chosen to predict each site well, with the site counted by the area "
+            "that it stands for."
+        )
+        remarks.append(Notice("sampling-preferential", message))
+    return replace(written, members=members, remarks=(*written.remarks, _explained(members), *remarks))
+
+
+def _fitted(
+    written: FittedModel, candidate: Candidate, y: Floats, areas: Floats | None, progress: Progress
+) -> FittedModel:
+    survey, options = written.survey, candidate.options
+    parts = member_parts(
+        survey, designs_of(survey, candidate.formula, options), options, written.metric, y, areas
+    )
+    fits = fit_parts(survey, parts, progress)
+    return replace(written, formula=candidate.formula, options=options, parts=parts, fits=fits, remarks=())
+
+
+def _as_it_is(written: FittedModel) -> FittedModel:
+    """The fit by reml as a member."""
+    designs = [part.design for part in written.parts]
+    return replace(
+        written,
+        parts=member_parts(written.survey, designs, written.options, written.metric, written.observed, None),
+    )
+
+
+def _far_mean(model: FittedModel) -> float:
+    """The highest mean that the model gives far from all sites, at any site's covariates."""
+    parts = []
+    for part, fit, targets in zip(model.parts, model.fits, model.site_targets):
+        targets = targets.take(slice(None, None, 1 + len(targets) // _MOST_SCORED))
+        if part.problem.family.scales_with_effort:
+            targets = replace(targets, offset=np.zeros(len(targets)))
+        variance = np.einsum("ij,ij->i", targets.design @ fit.coefficient_covariance, targets.design)
+        variance += part.problem.covariance.own_variance(targets.inputs, fit.parameters)
+        parts.append(
+            LatentPredictor(part.problem, fit).given(targets, Kriged(0 * variance, variance, variance))
+        )
+    return float(model.composition.join(parts).mean.max())
+
+
+def _scored_sites(models: Sequence[FittedModel], means: Floats) -> tuple[Ints, Floats]:
+    """The sites that every member can predict, or an even spread of them; and their shares of the area."""
+    known = np.flatnonzero(np.isfinite(means).all(axis=0))
+    shares = models[0].area_shares[known]
+    if len(known) <= _MOST_SCORED:
+        return known, shares / (shares.sum() or 1.0)
+    order = np.argsort(means[0, known], kind="stable")
+    steps = (np.arange(_MOST_SCORED) + 0.5) / _MOST_SCORED * shares.sum()
+    return known[order[np.searchsorted(np.cumsum(shares[order]), steps)]], np.full(
+        _MOST_SCORED, 1 / _MOST_SCORED
+    )
+
+
+def _weighted(
+    models: Sequence[FittedModel], described: Sequence[str], y: Floats, progress: Progress
+) -> tuple[Member, ...]:
+    left_out = [model.leave_one_out() for model in progress.part(0, 0.3).over(models)]
+    rows, shares = _scored_sites(models, np.array([one.mean for one in left_out]))
+    if not len(rows):
+        return (Member(models[0], 1.0, described[0]),)
+    censored = models[0].parts[-1].everywhere.censored
+    sides, scored = np.zeros(len(rows), dtype=int) if censored is None else censored[rows], []
+    for model, predictive in progress.part(0.3, 1).over(list(zip(models, left_out))):
+        # A transform that was learnt from all sites has seen the one that is left out.
+        transform = model.parts[-1].problem.transform
+        optimism = transform.warp.learnt / len(y) if transform else 0.0
+        scored.append(LeftOut.of(predictive.take(rows), y[rows], sides, optimism))
+    largest = float(models[0].per_effort(y).max())
+    far = np.array([_far_mean(model) if model.has_positive_mean else 0.0 for model in models])
+    most = np.where(far > largest, _MOST_ADDED * largest / np.maximum(far, 1e-300), 1.0)
+    most = np.where([model.converged for model in models], most, np.minimum(most, 1e-3))
+    weights, members = stacking_weights(scored, y[rows], shares, most), []
+    for model, words, weight, own, limit, highest in zip(models, described, weights, scored, most, far):
+        ratio = (
+            shares @ own.mean / (shares @ y[rows]) if model.has_positive_mean and y[rows].any() else np.nan
+        )
+        if not model.converged:
+            words += "; held back as it did not converge"
+        elif limit < 1 and (weight > 0.99 * limit or limit < 0.1):
+            words += f"; held back as its mean far from the sites would reach {number(highest)}"
+        members.append(Member(model, float(weight), words, own.crps(y[rows], shares), float(ratio)))
+    return tuple(members)
+
+
+def _explained(members: Sequence[Member]) -> Notice:
+    used = sorted((member for member in members if member.weight), key=lambda member: -member.weight)
+    shares = "; ".join(f"{member.weight:.0%} {member.description.split(';')[0]}" for member in used)
+    message = (
+        f"The predictions combine {len(used)} of {len(members)} models, weighted by how well they predict "
+        f"left-out sites: {shares}. "
+        if len(members) > 1
+        else "The predictions hold the uncertainty of the covariance parameters. "
+    )
+    return Notice(
+        "members-combined",
+        message + "Coefficients, parameters and tests are those of the formula as written, by reml.",
+    )

@@ -1,0 +1,89 @@
+"""The models that ``auto`` tries beside the user's formula. docs/choosing-a-model.md has the evidence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..catalog import FAMILIES
+from ..options.model import ModelOptions
+from ..stats.formula.parsing import Formula, parse_formula
+from ..stats.formula.terms import Term
+from .family_choice import Kind
+from .state import FittedModel
+
+_FEWEST_VALUES, _MOST_CURVED = 8, 3
+_SHAPES = {
+    "": "the formula as written",
+    "s": "a curved response to {}",
+    "axis": "sites alike where they are close both in place and in {}",
+}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model to try, and what it is in plain words."""
+
+    formula: Formula
+    options: ModelOptions
+    description: str
+
+
+def _curvable(written: FittedModel) -> dict[Term, str]:
+    """The main effects of measured covariates, each with the expression inside it."""
+    formula, design, table = written.formula, written.parts[-1].design, written.survey.sites.table
+    settled = {*written.survey.coordinate_columns, written.options.time, *formula.text_columns}
+    found: dict[Term, str] = {}
+    for term in formula.terms:
+        variable = term.variables[0]
+        if len(term.variables) > 1 or any(other.contains(term) for other in formula.terms):
+            continue
+        if variable.expression is None or design.is_factor(variable) or settled & set(variable.columns):
+            continue
+        # Terms of one column, such as depth and its square, are together one curve.
+        twin = next((other for other in found if other.variables[0].columns == variable.columns), None)
+        varied = len(table[list(variable.columns)].drop_duplicates()) >= _FEWEST_VALUES
+        if twin or (
+            varied
+            and len(np.unique(design.basis(variable, table, None, strict=False))) != 2
+            and len(set(found.values())) < _MOST_CURVED
+        ):
+            found[term] = found[twin] if twin else variable.expression.label
+    return found if formula.intercept else {}
+
+
+def _reshaped(formula: Formula, curvable: dict[Term, str], shape: str) -> Formula:
+    """The formula with each of those effects inside the function ``shape``."""
+    if not (shape and curvable):
+        return formula
+    terms = (
+        parse_formula(f"~ {shape}({curvable[term]})").terms[0] if term in curvable else term
+        for term in formula.terms
+    )
+    return formula.with_terms(dict.fromkeys(terms))
+
+
+def candidates_for(written: FittedModel, kind: Kind | None) -> list[Candidate]:
+    """The user's formula first. Without a ``kind`` of response, all keep the family that the user named."""
+    own, curvable = str(written.options.family), _curvable(written)
+    recipes = [(own, "axis"), (own, "s")] if kind is None else kind.members
+    if written.formula.offsets:
+        # Only families whose mean is proportional to the effort can be mapped per unit of it.
+        scaled = written.parts[-1].problem.family.scales_with_effort
+        recipes = [
+            (
+                name
+                if scaled and FAMILIES[name].load()(written.parts[-1].problem.family.link).scales_with_effort
+                else own,
+                shape,
+            )
+            for name, shape in recipes
+        ]
+    found: dict[tuple[str, str], Candidate] = {}
+    for family, shape in [(own, ""), *recipes]:
+        formula = _reshaped(written.formula, curvable, shape)
+        words = _SHAPES[shape * bool(curvable)].format(" and ".join(dict.fromkeys(curvable.values())))
+        options = replace(written.options, family=family, method="auto")
+        found.setdefault((family, formula.text), Candidate(formula, options, f"{family}, with {words}"))
+    return list(found.values())
