@@ -5,18 +5,21 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QLabel
 
 from .. import compat
 from ..core import sg
 from ..qgis_layers import reading
 from ..qgis_layers.results import RESULT
-from ..text import as_html, tr
+from ..text import as_html, reworded, tr
 from . import controls, jobs
 from .page import Page, paragraph
 from .session import Session
+from .subjects import Subject
 from .tasks import Task
 
 _LAYER_SIGNALS = ("dataChanged", "layerModified", "crsChanged", "subsetStringChanged", "updatedFields")
+_OF_THE_RESPONSE = ("units-converted", "non-detects", "controls-left-out", "zeros-added")
 
 
 class DataPage(Page):
@@ -24,7 +27,8 @@ class DataPage(Page):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._of_reading = {"data", "selected_only", *(o.name for o in sg.describe_options("inspect"))}
+        self._of_reading = {"data", "selected_only", "subject", "response"}
+        self._of_reading |= {option.name for option in sg.describe_options("inspect")}
         self._watched: list[tuple[Any, Any]] = []
         self.samples = session.add(
             "data", controls.Layer(compat.POINT_LAYERS | compat.TABLE_LAYERS, tr("Choose a layer"))
@@ -38,6 +42,10 @@ class DataPage(Page):
             as_html(tr("The field to model: a count, a density, a concentration or a presence."))
         )
         self.form.addRow(tr("Response"), self.response)
+        self.subject, self._subject_label = session.add("subject", Subject()), QLabel()
+        self.form.addRow(self._subject_label, self.subject)
+        self.zeros = self.add_option("absent_as_zero")
+        self._show_subjects()
         self.add_option("id")
         self.add_option("water")
         self.findings = paragraph("findings")
@@ -54,6 +62,14 @@ class DataPage(Page):
                 "headlands, and only the water is mapped.\n\nNew here? Load example makes a finished map."
             )
         )
+
+    def _show_subjects(self) -> None:
+        """Only a long table has analytes or taxa to choose from."""
+        kind = self.subject.kind
+        self._subject_label.setText(tr("Taxon") if kind == "taxon" else tr("Analyte"))
+        for widget in (self._subject_label, self.subject):
+            widget.setVisible(kind is not None)
+        self.zeros.setVisible(kind == "taxon" or self.zeros.state())
 
     def suggest(self) -> None:
         """Take the project's only candidate as the samples."""
@@ -72,6 +88,8 @@ class DataPage(Page):
                 [] if layer is None else layer.fields().names(), bool(layer and reading.table_file(layer))
             )
         if layer is None:
+            self.subject.offer({})
+            self._show_subjects()
             self._welcome()
         self._watch()
 
@@ -117,8 +135,24 @@ class DataPage(Page):
             self.session.failed.emit(task.failure)
             return
         self.session.findings, found = task.result, task.result.inspection
-        self._offer([column["name"] for column in found["columns"]])
+        whole = task.result.whole
+        self._offer([column["name"] for column in whole["columns"]])
+        self.subject.offer(whole)
+        self._show_subjects()
+        if self.subject.kind and whole["result"] and self.response.state() is None:
+            self.response.restore(whole["result"])
         lines = [tr("{0:,} rows, {1:,} with a position.").format(found["rows"], found["positions"] or 0)]
+        if whole["layout"]:
+            lines.append(tr("This is an export of {0}.").format(whole["layout"]))
+        if self.subject.kind and self.subject.state() is None:
+            words = (
+                tr("It holds {0:,} taxa.") if self.subject.kind == "taxon" else tr("It holds {0:,} analytes.")
+            )
+            lines.append(words.format(len(whole["contents"])) + " " + tr("Choose the one to map."))
+        if found["unit"]:
+            lines.append(tr("The map and its thresholds are in {0}.").format(found["unit"]))
+        said = [notice for notice in task.result.notices if notice.code in _OF_THE_RESPONSE]
+        lines += [reworded(notice.message).split(". ")[0].rstrip(".") + "." for notice in said]
         if found["projection"]:
             lines.append(tr("Distances are measured in {0}.").format(found["projection"]))
         if found["repeats"]:

@@ -22,19 +22,31 @@ def options(values: Values, job: str) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Findings:
-    """How the samples were understood. ``places`` holds the id, x and y of each row, in the CRS ``wkt``."""
+    """How the samples were understood. ``places`` holds the id, x and y of each row, in the CRS ``wkt``.
+
+    ``whole`` is the inspection before an analyte or a taxon is chosen.
+    """
 
     inspection: dict[str, Any]
     notices: tuple[Any, ...]
     places: dict[int, tuple[str, float, float]]
     wkt: str | None
+    whole: dict[str, Any]
 
 
 def inspect(values: Values, report: Report) -> Findings:
-    found = sg.inspect(loaded(values["data"]), progress=report, **options(values, "inspect"))
+    data, given = loaded(values["data"]), options(values, "inspect")
+    found = sg.inspect(data, progress=report, **{**given, "absent_as_zero": False})
+    whole, subject, response = found.to_dict(), values.get("subject"), values.get("response")
+    if subject not in [f"`{found.subject}`={row['name']}" for row in whole["contents"] or ()]:
+        subject = None
+    response = response if response in found.columns["name"].tolist() else None
+    if subject or response not in (None, found.result):
+        given["where"] = [*given.get("where", ()), *filter(None, [subject])]
+        found = sg.inspect(data, response=response, progress=report, **given)
     sites = found.sites
     if sites is None:
-        return Findings(found.to_dict(), found.notices, {}, None)
+        return Findings(found.to_dict(), found.notices, {}, None, whole)
     places = dict(zip(sites["row"].tolist(), zip(sites["id"], sites.geometry.x, sites.geometry.y)))
     notices = list(found.notices)
     if found.on_land is not None and len(found.on_land):
@@ -44,7 +56,7 @@ def inspect(values: Values, report: Report) -> Findings:
     if found.x is not None:
         text = tr("The positions come from the columns '{0}' and '{1}'.").format(found.x, found.y)
         notices.append(sg.Notice("sites-read", text, rows=tuple(places)))
-    return Findings(found.to_dict(), tuple(notices), places, sites.crs.to_wkt() if sites.crs else None)
+    return Findings(found.to_dict(), tuple(notices), places, sites.crs.to_wkt() if sites.crs else None, whole)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,13 @@ class Session(QObject):
         self.fitted: jobs.Fitted | None = None
         self.findings: jobs.Findings | None = None
         self.asked = False  # whether the main lane's task is one that the user asked for
-        self._of_fit = {"data", "selected_only", "formula", *(o.name for o in sg.describe_options("fit"))}
+        self._of_fit = {
+            "data",
+            "selected_only",
+            "subject",
+            "formula",
+            *(o.name for o in sg.describe_options("fit")),
+        }
         self._version = self._started = 0  # of the settings: now, and when the main task began
         self._lanes: dict[str, Task] = {}
         self._endings: dict[Task, Callable[[Task], None]] = {}
@@ -79,7 +85,12 @@ class Session(QObject):
             found["data"] = self.controls["data"].value(self.controls["selected_only"].state())
             if found["data"] is None:
                 raise Failure(tr("Choose the samples on the Data tab."))
+            # Inspecting lists every analyte, so it is told the chosen one apart from the other conditions.
+            found["subject"], found["response"] = (self.controls[n].value() for n in ("subject", "response"))
         if "fit" in job_names:
+            if subject := found.pop("subject"):
+                found["where"] = [*(found.get("where") or ()), subject]
+            del found["response"]
             found["formula"] = self.controls["formula"].value()
             if found["formula"] is None:
                 raise Failure(tr("Choose the response on the Data tab."))

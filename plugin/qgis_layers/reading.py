@@ -91,14 +91,15 @@ def _plain(value: Any) -> Any:
 
 
 def _flat(geometry: Any) -> bytes | None:
-    """shapely reads neither curves nor M values."""
+    """shapely reads neither curves nor M values. A point keeps its Z, which may be the response."""
     if geometry.isNull() or geometry.isEmpty():
         return None
     if QgsWkbTypes.isCurvedType(geometry.wkbType()):
         geometry.convertToStraightSegment()
     if QgsWkbTypes.hasM(geometry.wkbType()) or QgsWkbTypes.hasZ(geometry.wkbType()):
         geometry.get().dropMValue()
-        geometry.get().dropZValue()
+        if geometry.constGet().dimension():
+            geometry.get().dropZValue()
     return bytes(geometry.asWkb())
 
 

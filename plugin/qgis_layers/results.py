@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 import traceback
 import uuid
 from collections.abc import Sequence
@@ -76,14 +77,24 @@ def _band_layers(layer: Any, look: Look, faults: list[str]) -> list[tuple[Any, b
     """One layer for each band. The first band shows, under the veil of extrapolation."""
     # Opening the file anew would have QGIS work out its histograms again for every band.
     entries, plain = [], QgsLayerDefinition.exportLayerDefinitionLayers([layer], QgsReadWriteContext())
+    units = _units(layer)
     for number, band in enumerate(look.bands[:_MOST_BANDS], 1):
         member = layer if number == 1 else _copy(plain)
-        member.setName(raster_styles.title(band))
+        unit = units[number - 1] if number <= len(units) else ""
+        member.setName(raster_styles.title(band) + (f" ({unit})" if unit else ""))
         _guarded(functools.partial(raster_styles.style, number=number, band=band), member, faults)
         entries.append((band, member, number == 1 or band == "extrapolation"))
     # Hidden bands lie above the first, so that ticking one is enough to see it.
     entries.sort(key=lambda entry: (entry[0] != "extrapolation", entry[1] is layer))
     return [(member, visible) for _, member, visible in entries]
+
+
+def _units(layer: Any) -> list[str]:
+    """The unit of each band, which QGIS's own provider does not give."""
+    from osgeo import gdal
+
+    file = gdal.Open(layer.source()) if os.path.isfile(layer.source()) else None
+    return [file.GetRasterBand(band + 1).GetUnitType() for band in range(file.RasterCount)] if file else []
 
 
 def _copy(definition: Any) -> Any:

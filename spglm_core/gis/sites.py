@@ -26,6 +26,7 @@ from .tables.positions import Positions, find_positions, no_positions
 from .tables.sources import open_table, source_fingerprint
 from .tables.stations import join_positions, with_station_columns
 from .tables.table import Table, folded, rows_text
+from .tables.vector_files import with_heights
 
 
 @dataclass(frozen=True)
@@ -168,7 +169,7 @@ def read_sites(
 def rows_for(data: Any, table: Table, options: ReadOptions, wanted: Wanted = _NOTHING) -> Table:
     """The rows that the options choose, with any wanted columns that only the table of stations has."""
     named = [*wanted.columns, *options.pool, *(condition.column for condition in conditions_of(options))]
-    table = with_station_columns(data, table, options, named)
+    table = with_station_columns(data, with_heights(table, named), options, named)
     used = [*map(table.require, wanted.columns), *filter(None, map(table.find, wanted.optional))]
     response = table.require(wanted.response[0]) if wanted.response else None
     return chosen_rows(table, Layout(table), options, response, used)
@@ -191,8 +192,8 @@ def sites_of(
     axes = () if positions is None else (positions.x_column, positions.y_column)
     measured = {n: asked[n] for n in wanted.response if n not in wanted.text and asked[n] not in axes}
     results, placed = read_response(reader, measured, rows), rows
-    for found in results.values():
-        rows = rows[rows.isin(found.values.index)]
+    for result in results.values():
+        rows = rows[rows.isin(result.values.index)]
     cells = {
         name: results[name].values
         if name in results

@@ -136,9 +136,10 @@ class _Reader:
     def _raster_outlines(self, path: Any) -> Any:
         import geopandas
 
-        from .rasters.sampling import polygons_of, read_band
+        from .rasters.sampling import polygons_of, read_mask
 
-        values, grid = read_band(path)
+        values, grid, undeclared = read_mask(path)
+        self.notices += undeclared
         name, rule = f"'{Path(path).name}'", self.options.water_values
         wet = _wet_cells(values, rule, name)
         if not wet.any():
@@ -150,7 +151,9 @@ class _Reader:
             f"The water is the {wet.sum():,} cells of {name} that are {which}. Cells that meet only at a "
             "corner are not connected."
         )
-        self.notices.append(Notice("water-from-raster", text))
+        whole = rule == "auto" and bool(wet.all()) and np.ptp(values) > 0
+        text += " That is every cell: if some values stand for land, make them 0 or nodata." * bool(whole)
+        self.notices.append(Notice("water-from-raster", text, bool(whole)))
         shapes = geopandas.array.from_shapely(shape_series(polygons_of(wet, grid)).to_numpy())
         return geopandas.GeoDataFrame(geometry=shapes, crs=grid.wkt)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,16 @@ def read_weights(source: Any, sites: Sites, has_ids: bool) -> Floats:
     Bare numbers have a row and a column for each row of the sites' table. A labelled DataFrame, or a file
     with a header and a first column as `spglm distance` writes them, is matched to the sites by their ids.
     """
+    if (
+        isinstance(source, str)
+        and not os.path.exists(source)
+        and not re.search(r"[/\\]|\.(csv|t[sx]\w)$", source)
+    ):
+        raise InputError(
+            f"weights is a file with a matrix of SAR weights among sites, and there is no file '{source}'. "
+            "It is not a column of case weights. For the number of trials behind a share, use trials "
+            f"(--trials {source}); for sampling effort, add offset(log({source})) to the formula."
+        )
     try:
         if isinstance(source, (str, os.PathLike)):
             source = _read(source)
@@ -68,6 +79,8 @@ def _by_row(source: Any, sites: Sites) -> Floats:
     matrix = np.array(source.toarray() if hasattr(source, "toarray") else source, dtype=float)
     rows = sites.table.index.to_numpy() - 1
     count = max([rows.max() + 1, *(row for notice in sites.notices for row in notice.rows)])
+    if matrix.ndim == 2 and any(notice.code == "rows-chosen" for notice in sites.notices):
+        count = max(count, len(matrix))  # the last rows of the table may not have been chosen
     if matrix.shape != (count, count):
         raise InputError(
             f"The weights must be {count} by {count}, one row for each row of the data, not {matrix.shape}."

@@ -14,7 +14,6 @@ import pandas as pd
 from ..arrays import Bools, Floats
 from ..errors import InputError, did_you_mean, listing
 from ..gis.misplacement import likely_cause
-from ..gis.rasters.sampling import RasterSampler
 from ..gis.sites import Sites
 from ..model.responses import trials_in
 from ..model.state import FittedModel
@@ -25,6 +24,7 @@ from ..stats.covariance.sections import DEPTH, THICKNESS
 from ..stats.covariance.separations import TIME, Targets
 from ..stats.covariance.terms import Intercept
 from ..survey.cores import ends_of
+from .covariate_rasters import CovariateRaster
 from .depths import averaging, interval_of
 
 
@@ -165,10 +165,10 @@ class CovariateSource:
                 + advice
             )
         self._constants = {name: self._constant(name, value) for name, value in options.constants.items()}
-        plane, fill = self._sites.plane, options.fill_distance
+        coded = _coded_columns(model)
         self._samplers = {
-            name: RasterSampler(path, plane, nearest=name in _coded_columns(model), fill_distance=fill)
-            for name, path in options.rasters.items()
+            name: CovariateRaster(name, options, model.survey.sites, self._sites.plane, name in coded)
+            for name in options.rasters
         }
         self._derived = [
             name for name in model.survey.coordinate_columns if name in known and name not in given
@@ -239,7 +239,7 @@ class CovariateSource:
             if xy is None:
                 raise InputError(f"The raster of '{name}' cannot be read at sites that have no coordinates.")
             sampled = sampler.sample(xy)
-            frame[name], gaps = sampled.values, np.isnan(sampled.values)
+            frame[name], gaps = sampled.values, pd.isna(sampled.values)
             tally["gap", name], tally["filled", name] = int(gaps.sum()), int(sampled.filled.sum())
             usable &= ~gaps
         frame = frame.assign(**self._constants)

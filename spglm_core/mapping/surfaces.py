@@ -18,6 +18,7 @@ from ..gis.files.atomic import check_output
 from ..gis.rasters.geotiff import write_geotiff
 from ..gis.rasters.grid import Window
 from ..model import summary
+from ..model.labels import response_unit
 from ..model.responses import response_name
 from ..model.state import FittedModel
 from ..notices import Notice
@@ -153,6 +154,8 @@ def surface(
             ]
             raise InputError(" ".join(["The map would be empty.", *(causes or unmapped)]))
         writer.tags.update(model_tags(model, notices))
+        amounts = ("mean", "se", "lower", "upper", "q_", "trend", "median", "observation_se")
+        writer.units = {name: response_unit(model) for name in outcomes.names if name.startswith(amounts)}
         writer.tags.update(
             SPGLM_DIRECTION=outcomes.judging.direction, SPGLM_CONFIDENCE=str(outcomes.judging.confidence)
         )
@@ -172,10 +175,12 @@ def model_tags(model: FittedModel, notices: tuple[Notice, ...] = ()) -> dict[str
         "coefficients": summary.coefficients(model)["estimate"].to_dict(),
         "parameters": summary.parameters(model),
     }
+    named = {"SPGLM_UNIT": response_unit(model), "SPGLM_SUBJECT": model.survey.sites.measure.subject}
     everything = (*model.notices, *notices)
     return {
         "SPGLM_VERSION": __version__,
         "SPGLM_RESPONSE": response_name(model.formula, model.options),
+        **{tag: text for tag, text in named.items() if text},
         "SPGLM_MODEL": json.dumps(described),
         "SPGLM_CONVERGED": str(model.converged).lower(),
         "SPGLM_ON_BOUND": json.dumps([name for fit in model.fits for name in fit.bounds]),

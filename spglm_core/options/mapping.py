@@ -19,6 +19,15 @@ class CovariateOptions(Options):
     constants: dict[str, Any] = option(
         {}, "One value of a covariate for all places, as in area=1.", "pairs", flag="set"
     )
+    classes: dict[str, Any] = option(
+        {},
+        "What the codes of a raster of classes mean, as in bottom=1:sand,2:mud or bottom=codes.csv. From the "
+        "raster's attribute table if not given.",
+        "pairs",
+    )
+    flip: tuple[str, ...] = option(
+        (), "A covariate whose raster has the opposite sign to the sites, as elevation has to depth.", "texts"
+    )
     fill_distance: float = option(
         0.0,
         "Fill a raster's gaps from the nearest cell with data, up to this many metres away.",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..mapping.bands import label
 from ..model import summary
-from ..model.responses import response_name
+from ..model.labels import response_label
 from ..model.state import FittedModel
 from ..numerals import number, percent, with_limits
 from ..numerals import short as short
@@ -58,7 +58,15 @@ class Finding:
 
 
 def of_survey(model: FittedModel) -> Finding:
-    y, name = model.observed, response_name(model.formula, model.options)
+    y, name = model.observed, response_label(model)
+    if (sides := model.survey.sites.censored) is not None:
+        exact, limits = y[sides == 0], y[sides != 0]
+        text = (
+            f"{len(y):,} samples of {name}. {len(exact):,} were measured, from {number(exact.min())} to "
+            f"{number(exact.max())}. The other {len(limits):,} are only known to lie beyond limits of "
+            f"{number(limits.min())} to {number(limits.max())}, and are fitted as such."
+        )
+        return Finding("The data", text)
     text = (
         f"{len(y):,} samples of {name}, from {number(y.min())} to {number(y.max())} with an "
         f"average of {number(y.mean())}."

@@ -19,12 +19,14 @@ from matplotlib.patches import Patch, PathPatch
 
 from ..arrays import Floats
 from ..distance.outline import Outline
+from ..figures.limit_marks import MARKS, name_limits
 from ..gis.coordinates.warp import warp
 from ..gis.pieces import polygonal
 from ..gis.rasters.sampling import raster_info, read_band
 from ..mapping.bands import label
-from ..model.responses import response_name
+from ..model.labels import response_label, response_unit
 from ..model.state import FittedModel
+from ..prediction.distributions.censored_scores import side_labels
 from .findings import short
 
 _LAND, _SHORE, _INK = "#eeece6", "#55606a", "#1c2530"
@@ -99,35 +101,46 @@ class Maps:
 
     def observed(self, axes: Any) -> None:
         values, order = self.model.observed, np.argsort(self.model.observed, kind="stable")
-        self._base(axes, f"Sampled {short(response_name(self.model.formula, self.model.options))}")
-        size, norm = float(np.clip(9000 / len(values), 2, 42)), _scale_for(values)
-        dots = axes.scatter(
-            *self.model.survey.sites.xy[order].T, s=size, c=values[order], norm=norm, zorder=4
-        )
+        self._base(axes, f"Sampled {short(response_label(self.model))}")
+        xy, sides = self.model.survey.sites.xy, self.model.survey.sites.censored
+        labels = side_labels(np.zeros(len(values), dtype=int) if sides is None else sides)
+        exact = order[labels[order] == ""]
+        size, norm = float(np.clip(9000 / len(values), 2, 42)), _scale_for(values[exact])
+        dots = axes.scatter(*xy[exact].T, s=size, c=values[exact], norm=norm, zorder=4)
         dots.set(edgecolor="white", linewidth=size / 80)
-        self._colour_bar(axes, dots, values)
+        for side, (marker, _) in MARKS.items():
+            axes.scatter(
+                *xy[labels == side].T, s=size, marker=marker, fc="none", ec=_SHORE, lw=0.7, zorder=3.9
+            )
+        if name_limits(axes, labels):
+            axes.legend(loc="upper right", fontsize="small", framealpha=0.8)
+        self._colour_bar(axes, dots, values[exact])
 
     def mean(self, axes: Any) -> None:
         self._continuous(
             axes,
             "mean",
-            f"Expected {short(response_name(self.model.formula, self.model.options))}",
+            f"Expected {short(response_label(self.model))}",
             "viridis",
         )
 
     def error(self, axes: Any) -> None:
-        self._continuous(axes, "se", "Standard error of the expected value", "BuPu")
+        self._continuous(axes, "se", f"Standard error of the expected value{self._unit(' ({})')}", "BuPu")
 
     def chance(self, axes: Any, threshold: float, direction: str) -> None:
-        title = f"Probability that the expected value is {direction} {label(threshold)}"
+        title = f"Probability that the expected value is {direction} {label(threshold)}{self._unit(' {}')}"
         mesh = self._band(
             axes, f"p_mean_{direction}_{label(threshold)}", title, _CHANCES, colors.Normalize(0, 1)
         )
         self._colour_bar(axes, mesh, np.zeros(1)).set_major_formatter(ticker.PercentFormatter(1))
 
     def classes(self, axes: Any, threshold: float, confidence: float) -> None:
-        title = f"Against the threshold of {label(threshold)}, with {100 * confidence:g}% confidence"
+        value = label(threshold) + self._unit(" {}")
+        title = f"Against the threshold of {value}, with {100 * confidence:g}% confidence"
         self._coded(axes, f"class_{label(threshold)}", title, _CLASSES)
+
+    def _unit(self, pattern: str) -> str:
+        return pattern.format(short(unit, 30)) if (unit := response_unit(self.model)) else ""
 
     def extrapolation(self, axes: Any) -> None:
         self._coded(axes, "extrapolation", "Where the map goes beyond the samples", _EXTRAPOLATION)

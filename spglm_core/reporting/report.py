@@ -21,7 +21,7 @@ from ..mapping.bands import label
 from ..mapping.covariates import covariates
 from ..mapping.surfaces import surface, surface_size
 from ..model import summary
-from ..model.responses import response_name
+from ..model.labels import response_label
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..numerals import number
@@ -249,7 +249,7 @@ def report(
         )
         environment.filters["number"] = number
         html = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
-            title=own.title or f"Assessment of {response_name(model.formula, model.options)}",
+            title=own.title or f"Assessment of {response_label(model)}",
             note=own.note,
             date=datetime.date.today().isoformat(),
             page=page,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Callable
 
@@ -12,8 +13,10 @@ import pandas as pd
 from ..errors import InputError, listing
 from ..gis.column_audit import ColumnFacts, survey_bands, survey_columns
 from ..gis.coordinates.crs import facts
+from ..gis.laboratory.contents import contents_of
+from ..gis.laboratory.selection import early_conditions
 from ..gis.rasters.raster_files import open_raster
-from ..gis.sites import Sites, locate, sites_of
+from ..gis.sites import Sites, Wanted, locate, rows_for, sites_of
 from ..gis.tables.positions import no_positions
 from ..gis.tables.sources import is_raster, open_table
 from ..gis.tables.table import Table
@@ -24,6 +27,8 @@ from ..options.signatures import calls
 from ..options.spec import refuse_unknown
 from ..options.water import WaterOptions
 from ..runtime.progress import Progress, ProgressLike
+
+_MOST_LISTED = 200
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,17 @@ class Inspection:
         The number of rows at the position of an earlier row.
     on_land
         With a shoreline: row, id and distance_m to the water of each site on land, the furthest first.
+    layout
+        The system whose export this is, such as EQuIS, if its column names show one.
+    result
+        The column of results in a long table.
+    subject, subject_kind
+        The column that names what each row measures, and whether that is an ``analyte`` or a ``taxon``.
+    contents
+        A row for each analyte or taxon: name, rows, units, years, depths, non_detects (a share), and the
+        flags that pick it.
+    unit
+        The unit of the response, once that is one analyte.
     notices
         What was assumed, and what would stop a fit.
     sites
@@ -76,6 +92,12 @@ class Inspection:
     on_land: pd.DataFrame | None = None
     notices: tuple[Notice, ...] = ()
     sites: Any = dataclasses.field(default=None, repr=False)
+    layout: str | None = None
+    result: str | None = None
+    subject: str | None = None
+    subject_kind: str | None = None
+    contents: pd.DataFrame | None = None
+    unit: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as plain values, with tables as lists of rows."""
@@ -91,6 +113,7 @@ class Inspection:
         lines = {
             "Format": self.format,
             "Layer": self.layer,
+            "Layout": self.layout,
             "Encoding": self.encoding,
             "Separator": self.separator,
             "Header row": "none" if self.header_row == 0 else self.header_row,
@@ -107,18 +130,47 @@ class Inspection:
             "On land": None if self.on_land is None else _land_text(self.on_land),
         }
         head = [f"{label + ':':<17}{value}" for label, value in lines.items() if value is not None]
-        return "\n".join([*head, "", *_aligned(self.columns)] if len(self.columns) else head)
+        head += ["", *_aligned(self.columns, "<<>>>><")] if len(self.columns) else []
+        return "\n".join(head + self._contents_text())
+
+    def _contents_text(self) -> list[str]:
+        if self.contents is None or not len(self.contents):
+            return []
+        shown, kinds = self.contents.iloc[:_MOST_LISTED], {"analyte": "Analytes", "taxon": "Taxa"}
+        shares = ["" if np.isnan(share) else f"{share:.0%}" for share in shown["non_detects"]]
+        shown = shown.assign(non_detects=shares).drop(columns="flags")
+        shown = shown.loc[:, (shown != "").any()]
+        lines = ["", f"{kinds[str(self.subject_kind)]} in '{self.subject}':", ""]
+        lines += _aligned(shown, "".join("<>"[name in ("rows", "non_detects")] for name in shown))
+        if rest := len(self.contents) - len(shown):
+            lines.append(f"and {rest:,} more, which --json lists")
+        if self.result is not None:
+            name = self.result if self.result.isidentifier() else f"`{self.result}`"
+            formula = f"'{name} ~ 1'" if "`" in name else f'"{name} ~ 1"'
+            lines += ["", f"To fit one: --formula {formula} {self.contents['flags'].iloc[0]}"]
+        else:
+            lines += ["", f"To pick one: {self.contents['flags'].iloc[0]}"]
+        return lines
 
     def __str__(self) -> str:
         return self.summary()
 
 
-def _inspect(data: Any, *, progress: ProgressLike = None, **options: Any) -> Inspection:
+def _inspect(
+    data: Any, *, response: str | None = None, progress: ProgressLike = None, **options: Any
+) -> Inspection:
     refuse_unknown(options, ReadOptions, WaterOptions)
     reading, water, share = ReadOptions.pick(options), WaterOptions.pick(options), Progress.of(progress)
     if is_raster(data):
         return _of_raster(data, share)
-    table = open_table(data, reading)
+    table = open_table(data, reading, lambda head: early_conditions(head, reading))
+    if reading.where:
+        named = Wanted(response=() if response is None else (response,))
+        table = (
+            rows_for(data, table, dataclasses.replace(reading, absent_as_zero=False), Wanted())
+            if response is None
+            else rows_for(data, table, reading, named)
+        )
     for name in filter(None, (reading.x, reading.y, reading.id) if reading.stations is None else ()):
         table.require(name)
     found = _of_layout(table)
@@ -133,7 +185,13 @@ def _inspect(data: Any, *, progress: ProgressLike = None, **options: Any) -> Ins
         except InputError as error:
             notices.append(Notice("positions-unusable", str(error), warning=True))
     columns, remarks = survey_columns(table, reading, positions)
-    found = dataclasses.replace(found, columns=_frame(columns))
+    held = contents_of(table, reading, None if response is None else table.require(response))
+    found = dataclasses.replace(found, columns=_frame(columns), **vars(held))
+    if held.result is not None:
+        remarks = [one for one in remarks if not one.message.startswith(f"Column '{held.result}' has")]
+        if held.contents is None or len(held.contents) < 2 or reading.pool:
+            unit, said = _of_response(data, table, reading, held.result)
+            found, remarks = dataclasses.replace(found, unit=unit), remarks + said
     if sites is not None and positions is not None:
         xy = positions.xy[positions.known]
         found = dataclasses.replace(
@@ -151,7 +209,7 @@ def _inspect(data: Any, *, progress: ProgressLike = None, **options: Any) -> Ins
             on_land, by_water = _on_land(sites, water, share)
             found, remarks = dataclasses.replace(found, on_land=on_land), [*remarks, *by_water]
     share.update(1)
-    return dataclasses.replace(found, notices=(*notices, *remarks))
+    return dataclasses.replace(found, notices=tuple(dict.fromkeys([*notices, *remarks])))
 
 
 @calls(_inspect, "inspect")
@@ -164,6 +222,8 @@ def inspect(
     id: str | None = None,
     layer: str | None = None,
     water: Any = None,
+    where: str | Sequence[str] = (),
+    response: str | None = None,
     progress: Callable[[float, str], object] | None = None,
     **options: Any,
 ) -> Inspection:
@@ -175,12 +235,31 @@ def inspect(
     ----------
     data
         The path of a table, a layer or a raster; or a DataFrame or GeoDataFrame.
+    where
+        Conditions that the rows must meet, as in ``"analyte=Zinc"``.
+    response
+        A column whose units and non-detects are to be read as a fit would read them. In a laboratory's table
+        that is the column of results, unless another is given.
     progress
         Called with the fraction done and the name of the step. Returning False cancels.
     **options
         The reading options of `fit`, such as ``x``, ``y``, ``crs`` and ``layer``. With ``water`` or ``land``,
         the sites on land are listed.
     """
+
+
+def _of_response(
+    data: Any, table: Table, reading: ReadOptions, column: str
+) -> tuple[str | None, list[Notice]]:
+    """The response's unit, and what a fit would say of the response."""
+    wanted = Wanted((column,), response=(column,))
+    # The rows are chosen already, and those of other taxa are gone.
+    reading = dataclasses.replace(reading, where=(), absent_as_zero=False)
+    try:
+        sites = sites_of(rows_for(data, table, reading, wanted), None, reading, wanted)
+    except InputError as error:
+        return None, [Notice("response-unusable", str(error), warning=True)]
+    return sites.measure.unit or None, list(sites.notices)
 
 
 def _frame(columns: list[ColumnFacts]) -> pd.DataFrame:
@@ -245,7 +324,7 @@ def _land_text(on_land: pd.DataFrame) -> str:
     return f"{len(names):,}: {listing(names, 30)}" if names else "none"
 
 
-def _aligned(columns: pd.DataFrame) -> list[str]:
+def _aligned(columns: pd.DataFrame, sides: str) -> list[str]:
     def text(cell: Any) -> str:
         if isinstance(cell, str):
             return "".join(letter if letter.isprintable() else " " for letter in cell)
@@ -253,5 +332,5 @@ def _aligned(columns: pd.DataFrame) -> list[str]:
 
     rows = [list(columns.columns), *([text(cell) for cell in row] for row in columns.itertuples(index=False))]
     widths = [max(map(len, cells)) for cells in zip(*rows)]
-    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip("<<>>>><", widths))
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths))
     return [layout.format(*row).rstrip() for row in rows]

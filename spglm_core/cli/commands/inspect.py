@@ -15,12 +15,13 @@ from ..flags import flags_of, json_flag
 @click.command("inspect")
 @click.argument("file")
 @flags_of(ReadOptions, WaterOptions, without=("distance", "barriers", "routing_cell_size", "shore_tolerance"))
+@click.option("--response", metavar="COL", help="A column whose units and non-detects to describe.")
 @json_flag
 def command(file: str, as_json: bool, **options: Any) -> None:
     """Show how a table, a layer or a raster is understood.
 
     Gives the encoding, header row, coordinates, CRS, column types, missing values and repeats of FILE, and
-    with --water the sites on land.
+    with --water the sites on land. Of a long table it lists the analytes or taxa.
     """
     from ...survey.inspection import inspect
 

@@ -24,6 +24,7 @@ _SERVICE = re.compile(rb"<(GDAL_WMS|GDAL_WMTS|WCS_GDAL|OGRWFSDataSource|\w*_?Cap
 _VIRTUAL = re.compile(rb"<(VRTDataset|OGRVRTDataSource)\b", re.I)
 _SOURCES = re.compile(rb"<(?:SourceFilename|SourceDataset|SrcDataSource)\b[^>]*>([^<]*)<", re.I)
 _URL_MARKS = re.compile("[!;?]")
+_PARTS = {".shp": (".dbf", ".prj"), ".tab": (".map", ".dat"), ".mif": (".mid",)}
 _LAYER_MARK = "|layername="
 
 
@@ -97,11 +98,10 @@ def plainly_named(path: Path, *, writing: bool = False) -> Iterator[Path]:
 def fingerprint(path: Path) -> str:
     """Return the SHA-256 of a file; for a Shapefile or a geodatabase, of its parts in turn."""
     parts = sorted(path.iterdir()) if path.is_dir() else [path]
-    if path.suffix.lower() == ".shp":
-        # Where the disk ignores case both spellings exist, and the part must still count once.
-        for suffix in (".dbf", ".prj"):
-            part = path.with_suffix(suffix)
-            parts.append(part if part.is_file() else path.with_suffix(suffix.upper()))
+    # Where the disk ignores case both spellings exist, and the part must still count once.
+    for suffix in _PARTS.get(path.suffix.lower(), ()):
+        part = path.with_suffix(suffix)
+        parts.append(part if part.is_file() else path.with_suffix(suffix.upper()))
     digest = hashlib.sha256()
     for part in filter(Path.is_file, parts):
         with part.open("rb") as file:

@@ -41,8 +41,8 @@ class Results:
 
 def read_response(reader: ColumnReader, columns: dict[str, str], rows: pd.Index) -> dict[str, Results]:
     """Read the columns of a response, and say what was recognised. Only the first takes the options."""
-    table, options, found = reader.table, reader.options, {}
-    layout = Layout(table)
+    table, options, layout = reader.table, reader.options, Layout(reader.table)
+    found: dict[str, Results] = {}
     for name, column in columns.items():
         own = ColumnReader(table, options)
         companions = companions_of(table, layout, column, options, first=not found)
@@ -68,13 +68,7 @@ def read_results(reader: ColumnReader, column: str, rows: pd.Index, companions: 
     if found is None:
         return Results(reader.levels(column, rows), pd.Series(0, index=rows))
     values, marks = found[0].to_numpy(copy=True), found[1]
-    written = _flags(marks, None)
-    flags = np.maximum.reduce(
-        [written, *(_flags(reader.labels(name, rows), yes) for name, yes in companions.flags)]
-    )
-    lower, upper = (_limit(reader, names, rows) for names in (companions.limits, companions.reporting_limits))
-    if companions.stated_limit is None and np.isnan(np.fmin(lower, upper)).all():
-        flags = _unless_absences(values, flags, written)
+    written, flags, lower, upper = _qualified(reader, values, marks, companions)
     empty = np.isnan(values)
     _refuse_lone_code(values, flags, np.fmin(lower, upper), companions, column, rows)
 
@@ -119,6 +113,32 @@ def read_results(reader: ColumnReader, column: str, rows: pd.Index, companions: 
         how += f" {halved:,} were written as half their limit, and are not halved again." * bool(halved)
         series, sides = _treated(reader, series, sides, how)
     return Results(series, sides, conversion.unit.text if conversion.unit else "")
+
+
+def non_detects(reader: ColumnReader, column: str, companions: Companions) -> pd.Series:
+    """Which rows of the whole table are non-detects, whatever their analyte and unit."""
+    rows = reader.table.frame.index
+    found = reader.flagged(column, rows)
+    if found is None:
+        return pd.Series(False, index=rows)
+    values = found[0].to_numpy()
+    _, flags, lower, upper = _qualified(reader, values, found[1], companions)
+    flags = _with_implied(values, flags, np.where(np.isnan(lower), upper, lower), lower, False)[0]
+    return pd.Series(np.isin(flags, (Flag.BELOW, Flag.BELOW_REPORTING)), index=rows)
+
+
+def _qualified(
+    reader: ColumnReader, values: Floats, marks: pd.Series, companions: Companions
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """The flags written in the cells, those of all columns, and the detection and reporting limits."""
+    rows, written = marks.index, _flags(marks, None)
+    flags = np.maximum.reduce(
+        [written, *(_flags(reader.labels(name, rows), yes) for name, yes in companions.flags)]
+    )
+    lower, upper = (_limit(reader, names, rows) for names in (companions.limits, companions.reporting_limits))
+    if companions.stated_limit is None and np.isnan(np.fmin(lower, upper)).all():
+        flags = _unless_absences(values, flags, written)
+    return written, flags, lower, upper
 
 
 def _flags(texts: pd.Series, yes_is_detected: bool | None) -> Ints:

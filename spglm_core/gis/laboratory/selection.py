@@ -50,7 +50,7 @@ def chosen_rows(
 
     ``response`` is the column that is modelled, if any, and ``used`` are all that the job reads.
     """
-    conditions, total, notices = conditions_of(options), table.row_count, []
+    conditions, total = conditions_of(options), table.row_count
     allowed = {*used, *(table.require(name) for name in options.pool)}
     late = conditions_on_taxa(table, layout, conditions, options, response)
     grabs = rows_where(table, [one for one in conditions if one not in late])

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
+from ...errors import OutputError
 from ...runtime.progress import SILENT, Progress
 from ..files.atomic import atomic_output, require_room, write_failure
 from ..files.paths import PathLike
@@ -21,6 +22,61 @@ from .grid import Grid, Window
 from .raster_files import Dataset, library, small_block_cache
 
 _DRAFT = ".unfinished"
+_OTHER_FORMATS = frozenset(
+    [
+        ".asc",
+        ".nc",
+        ".nc4",
+        ".cdf",
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".gif",
+        ".bmp",
+        ".webp",
+        ".svg",
+        ".pdf",
+        ".img",
+        ".vrt",
+        ".jp2",
+        ".grd",
+        ".bil",
+        ".bsq",
+        ".bip",
+        ".flt",
+        ".sdat",
+        ".rst",
+        ".xyz",
+        ".hdf",
+        ".h5",
+        ".zarr",
+        ".grib",
+        ".grb",
+        ".ecw",
+        ".sid",
+        ".mbtiles",
+        ".gpkg",
+        ".shp",
+        ".geojson",
+        ".json",
+        ".fgb",
+        ".gml",
+        ".kml",
+        ".kmz",
+        ".tab",
+        ".gdb",
+        ".csv",
+        ".tsv",
+        ".txt",
+        ".xlsx",
+        ".xls",
+        ".html",
+        ".zip",
+        ".npy",
+        ".mat",
+        ".spglm",
+    ]
+)
 _TILE = 256
 _SPARSE_CELLS = 20_000_000
 # DEFLATE is the one good compression that every GIS reads. Its higher levels gain little on floats.
@@ -59,11 +115,13 @@ class _Moments:
 class GeoTiffWriter:
     """Takes the windows of a raster, each once, in any order and from any thread.
 
-    Cells that are never written are nodata. ``tags`` are stored when the file is finished.
+    Cells that are never written are nodata. ``tags``, and ``units`` by band name, are stored
+    when the file is finished.
     """
 
     def __init__(self, path: PathLike, dataset: Dataset, count: int) -> None:
         self.tags: dict[str, Any] = {}
+        self.units: dict[str, str] = {}
         self._path = path
         self._dataset = dataset
         self._moments = [_Moments() for _ in range(count)]
@@ -87,6 +145,9 @@ class GeoTiffWriter:
     def _close(self, grid: Grid, names: Sequence[str]) -> None:
         tags = {str(key): str(value) for key, value in self.tags.items()}
         self._dataset.describe(names, tags, [band.tags(grid.width * grid.height) for band in self._moments])
+        for band, name in enumerate(names, 1):
+            if self.units.get(name):
+                self._dataset.set_unit(band, self.units[name])
         self._dataset.close()
 
     def _verify(self, path: Path, names: Sequence[str], progress: Progress) -> None:
@@ -112,6 +173,11 @@ def write_geotiff(
     progress: Progress = SILENT,
 ) -> Iterator[GeoTiffWriter]:
     """Yield a writer of float32 bands. ``progress`` covers the work that follows the last window."""
+    if (suffix := Path(path).suffix.lower()) in _OTHER_FORMATS:
+        raise OutputError(
+            f"Cannot write '{path}': a raster is written as GeoTIFF, and not as {suffix}. End its name with "
+            ".tif. QGIS or gdal_translate can then convert it, and a report has pictures of the maps."
+        )
     # Leaving out the tiles of land saves much time on a large grid, but only readers built on GDAL allow it.
     sparse = {"SPARSE_OK": "TRUE"} if grid.width * grid.height > _SPARSE_CELLS else {}
     with atomic_output(path, overwrite, inputs) as final, small_block_cache():

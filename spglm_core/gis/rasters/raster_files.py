@@ -49,6 +49,9 @@ class Dataset(Protocol):
     def describe(self, names: Sequence[str], tags: Mapping[str, str], band_tags: Sequence[Any]) -> None:
         """Set the descriptions of the bands, the tags of the file and those of each band."""
 
+    def set_unit(self, band: int, unit: str) -> None:
+        """Set the unit of a band."""
+
     def build_overviews(self, factors: Sequence[int], progress: Progress) -> None:
         """Add overviews by nearest neighbour."""
 
@@ -73,15 +76,24 @@ def library() -> Any:
 
 @dataclass(frozen=True)
 class Raster:
-    """A raster that is open for reading."""
+    """A raster that is open for reading. ``codes`` are stored values that mean no data, undeclared."""
 
     name: str
     grid: Grid
     bands: tuple[str, ...]
     dataset: Dataset
+    codes: tuple[float, ...] = ()
 
     def read(self, band: int, window: Window) -> Floats:
         """Return a window of a band in its real units, with NaN where there is no data."""
+        values = self.stored(band, window)
+        if self.codes:
+            values[np.isin(values, self.codes)] = np.nan
+        scale, offset = self.dataset.scaling(band)
+        return values if (scale, offset) == (1, 0) else values * scale + offset
+
+    def stored(self, band: int, window: Window) -> Floats:
+        """Return a window as the file holds it, with NaN where that declares no data."""
         if not 1 <= band <= len(self.bands):
             raise InputError(f"{self.name} has no band {band}; it has {len(self.bands)}.")
         try:
@@ -90,8 +102,7 @@ class Raster:
             raise InputError(f"{self.name} is damaged or cut short: {reason(error)}.") from None
         # The extremes of float32 mean nodata even in a file that forgets to say so.
         values[np.abs(values) > 3e38] = np.nan
-        scale, offset = self.dataset.scaling(band)
-        return values if (scale, offset) == (1, 0) else values * scale + offset
+        return values
 
 
 @contextmanager

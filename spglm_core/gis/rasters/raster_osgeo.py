@@ -100,6 +100,9 @@ class _Dataset:
             self._file.GetRasterBand(band).SetDescription(name)
             self._file.GetRasterBand(band).SetMetadata(dict(statistics))
 
+    def set_unit(self, band: int, unit: str) -> None:
+        self._file.GetRasterBand(band).SetUnitType(unit)
+
     def build_overviews(self, factors: Sequence[int], progress: Progress) -> None:
         with _reporting(progress) as callback, _checked():
             self._file.BuildOverviews("NEAREST", list(factors), callback)

@@ -55,6 +55,9 @@ class _Dataset:
             self._file.set_band_description(band, name)
             self._file.update_tags(band, **statistics)
 
+    def set_unit(self, band: int, unit: str) -> None:
+        self._file.set_band_unit(band, unit)
+
     def build_overviews(self, factors: Sequence[int], progress: Progress) -> None:
         with rasterio.Env():
             self._file.build_overviews(list(factors), Resampling.nearest)

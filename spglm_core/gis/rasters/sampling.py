@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..coordinates.plane import Plane, source_crs
 from ..coordinates.warp import group_by_tile, warp
 from ..files.paths import PathLike, local_file
 from .grid import Grid, Window
+from .missing_codes import without_codes
 from .raster_files import Raster, library, open_raster
 
 _BLOCK = 1024
@@ -53,6 +55,15 @@ def read_band(path: PathLike, band: int = 1) -> tuple[Floats, Grid]:
         return raster.read(band, Window(0, 0, grid.height, grid.width)), grid
 
 
+def read_mask(path: PathLike) -> tuple[Floats, Grid, tuple[Notice, ...]]:
+    """Read the first band whole, with NaN for undeclared codes such as -9999 too."""
+    with open_raster(path) as opened:
+        grid = opened.grid
+        limits.RASTER_CELLS.check(grid.width * grid.height)
+        raster, notices = without_codes(opened)
+        return raster.read(1, Window(0, 0, grid.height, grid.width)), grid, notices
+
+
 def polygons_of(mask: Bools, grid: Grid) -> list[Any]:
     """Return a polygon, in the grid's CRS, for each group of true cells that share edges."""
     from shapely.geometry import Polygon
@@ -71,6 +82,7 @@ class RasterSampler:
     A point has a value if the cell that holds it has one. The value is bilinear between those of the four
     nearest cell centres that have data, or with ``nearest`` that of the cell itself. A point without one
     takes the value of the nearest cell with data whose centre is within ``fill_distance`` metres.
+    Undeclared codes such as -9999 are gaps, unless they are near the values that are known to be ``real``.
     """
 
     def __init__(
@@ -81,6 +93,7 @@ class RasterSampler:
         nearest: bool = False,
         fill_distance: float = 0.0,
         band: int = 1,
+        real: Collection[float] = (),
     ) -> None:
         self.path = str(local_file(path))
         self.plane = plane
@@ -96,6 +109,8 @@ class RasterSampler:
             if len(raster.bands) > 1:
                 text = f"{raster.name} has {len(raster.bands)} bands; band {band} is used."
                 self.notices += (Notice("raster-band", text),)
+            raster, undeclared = without_codes(raster, band, real)
+            self._codes, self.notices = raster.codes, self.notices + undeclared
 
     def sample(self, xy: Floats) -> Sampled:
         """Return the values at (n, 2) points."""
@@ -106,7 +121,8 @@ class RasterSampler:
         inside = np.flatnonzero((cols >= 0) & (cols <= width) & (rows >= 0) & (rows <= height))
         # A point on the far edge belongs to the last cell.
         col, row = np.minimum(cols[inside], width - 1e-7), np.minimum(rows[inside], height - 1e-7)
-        with open_raster(self.path) as raster:
+        with open_raster(self.path) as opened:
+            raster = replace(opened, codes=self._codes)
             for _, _, part in group_by_tile((col / _BLOCK).astype(np.int32), (row / _BLOCK).astype(np.int32)):
                 values[inside[part]] = self._interpolate(raster, col[part], row[part])
             if self.fill_distance > 0:

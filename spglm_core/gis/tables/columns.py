@@ -188,6 +188,9 @@ class ColumnReader:
         parsed = [self._number(cell) for cell in distinct.cells]
         others = {place: as_text(distinct.cells[place]) for place, n in enumerate(parsed) if n is None}
         marked = {place: found for place, text in others.items() if (found := parse_flagged(text, strict))}
+        for place, text in () if strict else others.items():
+            if place not in marked and not re.search(r"\d", text) and flag_of(text) >= Flag.UNQUANTIFIED:
+                marked[place] = None, text
         words = [place for place in others if place not in marked]
         numeric = any(n and not np.isnan(n.value) for n in parsed) or any(n for n, _ in marked.values())
         if words and not numeric and not all(_WITH_UNIT.fullmatch(others[place]) for place in words):

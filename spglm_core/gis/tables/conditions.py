@@ -80,7 +80,8 @@ class Condition:
         return condition
 
     @cached_property
-    def _bound(self) -> float | date | None:
+    def _bound(self) -> Any:
+        """The value as a number or a date; None if it is neither."""
         number = parse_number(self.value)
         return number.value if number else days_of(self.value)[0] if _ISO.match(self.value) else None
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import os
+import re
+import tempfile
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
@@ -92,6 +94,14 @@ def _read_file(path: Path, name: str, options: ReadOptions, screen: Screen | Non
         raise InputError(f"{name} is empty.")
     if is_raster(path):
         raise InputError(f"{name} is a raster, and a table or a vector layer is needed here.")
+    if suffix == ".xls" and head.startswith(b"\xd0\xcf\x11\xe0"):
+        return _read_with_gdal(path, name, suffix, options)
+    # Text is often saved as .xls or .tab, and a MapInfo table says that it is one.
+    if suffix == ".xls" or (suffix == ".tab" and not head.lstrip().lower().startswith(b"!table")):
+        suffix = ".txt"
+    if suffix == ".gml":
+        limits.TABLE_BYTES.check(path.stat().st_size)
+        return _read_gml(path.read_bytes(), name, options)
     for signature, refusal in _REFUSED.items():
         if head.startswith(signature):
             raise InputError(f"{name} {refusal}.")
@@ -113,6 +123,14 @@ def _read_with_gdal(path: Path, name: str, suffix: str, options: ReadOptions) ->
         return read_layer(str(plain), name, LAYER_FORMATS[suffix], options)
 
 
+def _read_gml(data: bytes, name: str, options: ReadOptions) -> Table:
+    """Read a copy without its schema's address: GDAL would fetch that, and write a file beside the input."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "layer.gml")
+        copy.write_bytes(data.replace(b"schemaLocation", b"schemaLeftOut_"))
+        return read_layer(str(copy), name, "GML", options)
+
+
 def _read_text(data: bytes, suffix: str, name: str, options: ReadOptions) -> Table:
     start = data[:200].lstrip(b"\xef\xbb\xbf \t\r\n")
     if start.lower().startswith((b"<?xml", b"<html", b"<!doctype")):
@@ -129,8 +147,16 @@ def _read_zip(path: Path, name: str, options: ReadOptions) -> Table:
             # A sheet's XML takes several times the bytes of the same cells in CSV.
             limits.TABLE_BYTES.check(sum(entry.file_size for entry in entries) / 4)
             return read_workbook(path, name, options)
+        folders = {found[0] for e in entries if (found := re.match(r"(?i).*?\.gdb(?=/)", e.filename))}
+        if len(folders) == 1:
+            limits.TABLE_BYTES.check(sum(entry.file_size for entry in entries))
+            return read_layer(
+                f"/vsizip/{path.as_posix()}/{folders.pop()}", name, LAYER_FORMATS[".gdb"], options
+            )
         members: dict[str, zipfile.ZipInfo] = {}
-        for suffixes in ((".shp", ".gpkg", ".fgb", ".geojson", ".kml"), (".csv", ".tsv"), (".txt", ".json")):
+        layers = (".shp", ".gpkg", ".fgb", ".geojson", ".kml", ".gml", ".gpx", ".mif")
+        mapinfo = [".tab"] * any(entry.filename.lower().endswith(".map") for entry in entries)
+        for suffixes in ((*layers, *mapinfo), (".csv", ".tsv"), (".txt", ".json")):
             members = members or {e.filename: e for e in entries if e.filename.lower().endswith(suffixes)}
         if not members:
             raise InputError(f"{name} holds no Shapefile, GeoPackage, GeoJSON or CSV file.")
@@ -144,6 +170,8 @@ def _read_zip(path: Path, name: str, options: ReadOptions) -> Table:
             raise InputError(f"{name} is protected by a password. Unpack it first.")
         suffix = PurePosixPath(member).suffix.lower()
         limits.TABLE_BYTES.check(members[member].file_size)
+        if suffix == ".gml":
+            return _read_gml(archive.read(member), name, options)
         if suffix in LAYER_FORMATS:
             return read_layer(f"/vsizip/{path.as_posix()}/{member}", name, LAYER_FORMATS[suffix], options)
         return _read_text(archive.read(member), suffix, name, options)

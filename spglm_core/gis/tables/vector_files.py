@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import pandas as pd
 
 from ... import limits
 from ...errors import InputError, SpglmError
+from ...notices import Notice
 from ...options.reading import ReadOptions
 from ..coordinates.crs import as_wkt, wgs84
 from ..files.paths import reason
@@ -23,6 +26,10 @@ LAYER_FORMATS = {
     ".fgb": "FlatGeobuf",
     ".kml": "KML",
     ".gpx": "GPX",
+    ".gml": "GML",
+    ".tab": "MapInfo",
+    ".mif": "MapInfo",
+    ".xls": "Excel 97",
     ".gdb": "File geodatabase",
     ".sqlite": "SQLite",
     ".dbf": "dBASE",
@@ -62,6 +69,10 @@ def read_layer(path: str, name: str, format: str, options: ReadOptions) -> Table
             warnings.filterwarnings("ignore", message=".*[Mm]easured.*")  # M values play no part here
             # QGIS keeps styles and projects in tables of the GeoPackage.
             names = [layer for layer in _layer_names(path) if layer not in ("layer_styles", "qgis_projects")]
+            if format in ("GPX", "KML") and options.layer is None:
+                # These have layers for kinds of feature, or for folders, that the file does not use.
+                used = [layer for layer in names if len(geopandas.read_file(path, layer=layer, rows=1))]
+                names = ["waypoints"] if "waypoints" in used else used
             layer = choose_layer(name, names, options.layer)
             limits.SITES.check(_feature_count(path, layer))
             frame = geopandas.read_file(path, layer=layer, **settings)
@@ -69,6 +80,11 @@ def read_layer(path: str, name: str, format: str, options: ReadOptions) -> Table
         raise
     except Exception as error:  # fiona and pyogrio share no base class for their errors
         parts = " A Shapefile needs its .shx and .dbf files beside it." if format == "Shapefile" else ""
+        if format == "Excel 97":
+            raise InputError(
+                f"{name} is an old or password-protected Excel file, which the GDAL here cannot read. Save "
+                "it as .xlsx or CSV."
+            ) from None
         raise InputError(f"{name} cannot be read as {format}: {reason(error)}.{parts}") from None
     return table_of_frame(frame, f"{name} (layer '{layer}')" if len(names) > 1 else name, format, layer)
 
@@ -79,6 +95,9 @@ def _layer_names(path: str) -> list[str]:
     except ImportError:
         import fiona
 
+        # fiona withholds drivers that it does not test, though its GDAL has them.
+        for driver in ("KML", "LIBKML", "XLS", "ODS"):
+            fiona.supported_drivers.setdefault(driver, "r")
         return list(fiona.listlayers(path))
     return [str(layer) for layer, _ in pyogrio.list_layers(path)]
 
@@ -139,11 +158,31 @@ def _feature(feature: Any, row: int, name: str) -> tuple[dict[str, Any], Any]:
             record.setdefault("id", feature["id"])
         geometry = feature.get("geometry")
         if geometry and "coordinates" in geometry:
-            geometry = {"type": geometry["type"], "coordinates": _flat(geometry["coordinates"])}
+            written = geometry["coordinates"]
+            geometry = {"type": geometry["type"], "coordinates": _flat(written)}
+            if geometry["type"] == "Point" and geometry["coordinates"] and _has_height(written):
+                geometry["coordinates"] += (float(written[2]),)
             geometry = geometry if geometry["coordinates"] else None
         return record, shape(geometry) if geometry else None
     except Exception as error:  # shapely's errors for malformed coordinates vary with its version
         raise InputError(f"Feature {row} of {name} is not valid GeoJSON: {reason(error)}.") from None
+
+
+def _has_height(point: Any) -> bool:
+    return len(point) > 2 and isinstance(point[2], (int, float))
+
+
+def with_heights(table: Table, names: Iterable[str]) -> Table:
+    """Add the points' Z as a column, if ``z`` is asked for and the layer has no such field."""
+    asked = [name for name in names if name.casefold() == "z" and table.find(name) is None]
+    if not asked or table.shapes is None:
+        return table
+    points = [shape.geoms[0] if len(getattr(shape, "geoms", ())) == 1 else shape for shape in table.shapes]
+    heights = [one.z if getattr(one, "geom_type", "") == "Point" and one.has_z else np.nan for one in points]
+    if np.isnan(heights).all():
+        return table
+    notice = Notice("column-matched", f"'{asked[0]}' is taken to mean the Z coordinate of the points.")
+    return replace(table, frame=table.frame.assign(**{asked[0]: heights}), notices=(*table.notices, notice))
 
 
 def _flat(coordinates: Any) -> Any:
