@@ -219,7 +219,7 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
         facts["Log-likelihood"] = f"{model.log_likelihood:.3f}" + (
             " (restricted)" if model.options.estimator.restricted else ""
         )
-    if model.calibration:
+    if "coverage_95" in model.calibration:
         ratio = model.calibration.get("mean_ratio")
         facts["Calibration"] = f"95% limits hold {model.calibration['coverage_95']:.0%} of left-out sites"
         facts["Calibration"] += f"; predicted mean is {ratio:.2f} times the observed" if ratio else ""

@@ -39,6 +39,8 @@ def read_large(path: Path, name: str, options: ReadOptions, screen: Screen | Non
     if head is None or head.separator == "space" or not head.header_row:
         return None
     conditions = screen(head) if screen else ()
+    if not conditions:
+        _refuse_too_many_rows(path)
     for encoding in dict.fromkeys([head.encoding, options.encoding or "windows-1252"]):
         try:
             rows, passed_over = _screened(path, str(encoding), head, conditions)
@@ -55,6 +57,17 @@ def read_large(path: Path, name: str, options: ReadOptions, screen: Screen | Non
             table, encoding=encoding, separator=head.separator, notices=notices + table.notices
         )
     return None
+
+
+def _refuse_too_many_rows(path: Path) -> None:
+    """Count the rows before any is held in memory."""
+    with path.open("rb") as file:
+        if (
+            sum(block.count(b"\n") for block in iter(lambda: file.read(1_000_000), b""))
+            > limits.SITES.maximum
+        ):
+            file.seek(0)
+            limits.SITES.check(sum(1 for line in file if line.strip(b" \t,;\r\n")) - 1)
 
 
 def _head(lines: list[bytes], name: str, options: ReadOptions) -> Table | None:
