@@ -124,7 +124,7 @@ def _candidates(
     for family, method in itertools.zip_longest(families, methods):
         ModelOptions(family=family, method=method)  # this refuses a name that is no choice
     pairs = [(family, method) for family in families for method in methods or ("reml",)]
-    if not methods and not formula.groups:
+    if not methods and not formula.groups and survey.sites.censored is None:
         pairs += [
             (family, "quasi")
             for family in families[:1]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import listing
+from ..model.labels import undecided_notices
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.mapping import OutputOptions, ThresholdOptions
@@ -90,12 +91,13 @@ def threshold_notices(model: FittedModel, thresholds: Sequence[float]) -> list[N
     elif formula.response_kind == "transformed":
         scale = f"{formula.response_text}, which is {y.min():.4g} to {y.max():.4g} at the sites"
     else:
-        return []
+        return undecided_notices(model, thresholds)
     low, high = (0, 1) if model.parts[-1].problem.family.takes_trials else (y.min(), y.max())
     outside = [label(value) for value in thresholds if not low <= value < high]
     message = f"Thresholds are compared with {scale}."
     message += f" Was {listing(outside)} meant for the original values?" * bool(outside)
-    return [Notice("threshold-scale", message, warning=bool(outside))] if thresholds else []
+    found = [Notice("threshold-scale", message, warning=bool(outside))] if thresholds else []
+    return found + undecided_notices(model, thresholds)
 
 
 def outcome_notices(

@@ -27,7 +27,14 @@ from .approximation_choice import suited_to_size
 from .combining import combined
 from .distance_choice import distances_to_try, fit_parts, metric_of
 from .family_choice import Kind, kind_of, settled
-from .responses import check_information, check_support, response_name, response_of, transform_notices
+from .responses import (
+    check_detects,
+    check_information,
+    check_support,
+    response_name,
+    response_of,
+    transform_notices,
+)
 from .self_check import check_calibration
 from .state import DistanceChoice, FittedModel
 from .submodels import designs_of, parts_of
@@ -41,6 +48,7 @@ def fit_survey(
     y, trials = response_in(survey, formula, options)
     kind = kind_of(y, options, formula, survey.sites.censored is not None)
     chosen, remarks = settled(options, kind, y, name)
+    check_detects(y, survey.sites.censored, name)
     check_information(y, table, name, chosen)
     check_support(y, trials, table, name, chosen)
     with watched(progress) as share, sharing_distances():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..catalog import LINKS
 from ..errors import InputError
 from ..gis.tables.table import rows_text
@@ -88,6 +88,18 @@ def check_support(y: Floats, trials: Floats, table: pd.DataFrame, name: str, opt
         if wrong.any():
             example = (y * trials)[wrong][0]
             raise InputError(f"'{name}' {finding} in {_rows(table, wrong)}, such as {example:g}. {advice}")
+
+
+def check_detects(y: Floats, censored: Ints | None, name: str) -> None:
+    """Raise an InputError if nearly all values are only limits, which give a model no scale."""
+    if censored is None or len(np.unique(y[censored == 0])) >= 3:
+        return
+    limits = y[censored != 0]
+    raise InputError(
+        f"'{name}' was measured in only {np.sum(censored == 0)} of the {len(y):,} samples; the rest lie beyond "
+        f"limits of {limits.min():g} to {limits.max():g}. A map needs at least 3 different measured values. "
+        "Report the limits themselves, or add samples of other years or with lower limits."
+    )
 
 
 def check_information(y: Floats, table: pd.DataFrame, name: str, options: ModelOptions) -> None:

@@ -132,7 +132,7 @@ def _check_censoring(problem: Problem, parts: int) -> None:
     otherwise = (
         "or put a value in the place of each with below_limit (--below-limit half, limit, zero or drop)."
     )
-    if problem.family.discrete or parts > 1 or options.trials is not None or not problem.family.is_conjugate:
+    if problem.family.discrete or parts > 1 or options.trials is not None:
         raise InputError(
             f"The response has non-detects, which the family {options.family} cannot fit. Use a family for "
             f"measurements, such as lognormal or gamma; {otherwise}"

@@ -24,6 +24,7 @@ from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions
 from ..options.planning import StudyOptions
 from ..options.spec import refuse_unknown
+from ..prediction.distributions.censored_scores import visible_range
 from ..prediction.distributions.scoring_rules import covered
 from ..prediction.simulation.zone_averages import BlockSampler, limits
 from ..runtime.executors import run_tasks
@@ -160,7 +161,14 @@ def refitted(model: FittedModel, y: Floats) -> FittedModel:
     """The same model fitted to another response at the same sites, with the same family and distance."""
     if np.ptp(y) == 0 or not np.isfinite(y).all():
         raise FitError("The simulated response does not vary.")
-    parts = with_response(model.parts, model.composition, y)
+    sides = model.survey.sites.censored
+    if sides is not None:
+        # Each simulated sample meets the limits that the real one had.
+        floor, ceiling = visible_range(model.observed, sides)
+        y, sides = np.clip(y, floor, ceiling), (y > ceiling).astype(int) - (y < floor)
+        if np.count_nonzero(sides == 0) < 3:
+            raise FitError("The simulated response is almost never detected.")
+    parts = with_response(model.parts, model.composition, y, sides)
     return replace(model, parts=parts, fits=tuple(estimate(part.problem) for part in parts))
 
 
