@@ -3,10 +3,10 @@
     python benchmarks/non_detects.py [SURVEYS [CONTENDER ...]]
 
 A square of 100 ha holds a lognormal field (log-variance 1, exponential range 150 m), sampled at 120 random
-sites with log-variance 0.2 of noise. Each quarter is a zone, and the threshold is exceeded on a quarter of the
-ground. Each sample's limit is a half, one or two times a level that censors the stated share. In the harder
-case limits also rise tenfold from west to east. The exit status is 1 if the default is more than 10% off in
-the median, or its 95% limits hold less than 90% of the time.
+sites with log-variance 0.2 of noise. Each quarter is a zone, and the threshold is exceeded on a quarter of
+the ground. Each sample's limit is a half, one or two times a level that censors the stated share. In the
+harder case limits also rise tenfold from west to east. The exit status is 1 if the default is more than 10%
+off in the median, or its 95% limits hold less than 90% of the time.
 """
 
 import sys
@@ -22,7 +22,7 @@ import spglm_core as sg
 
 SIDE, SITES, CELLS, RANGE, NUGGET = 1000.0, 120, 40, 150.0, 0.2
 THRESHOLD = float(f"{np.exp(special.ndtri(0.75) + NUGGET / 2):.3g}")
-CASES = {"30%": (0.3, 1.0), "60%": (0.6, 1.0), "60%, harder": (0.6, 10.0)}
+CASES = {"none": (1e-9, 1.0), "30%": (0.3, 1.0), "60%": (0.6, 1.0), "60%, harder": (0.6, 10.0)}
 CONTENDERS = {
     "default": {},
     "lognormal": {"family": "lognormal", "method": "reml"},

@@ -96,9 +96,9 @@ def check_detects(y: Floats, censored: Ints | None, name: str) -> None:
         return
     limits = y[censored != 0]
     raise InputError(
-        f"'{name}' was measured in only {np.sum(censored == 0)} of the {len(y):,} samples; the rest lie beyond "
-        f"limits of {limits.min():g} to {limits.max():g}. A map needs at least 3 different measured values. "
-        "Report the limits themselves, or add samples of other years or with lower limits."
+        f"'{name}' was measured in only {np.sum(censored == 0)} of the {len(y):,} samples; the rest lie "
+        f"beyond limits of {limits.min():g} to {limits.max():g}. A map needs at least 3 different measured "
+        "values. Report the limits themselves, or add samples of other years or with lower limits."
     )
 
 

@@ -15,6 +15,7 @@ from ..gis.coordinates.plane import Plane
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.reading import setting
+from ..prediction.distributions.censored_scores import chances
 from ..prediction.simulation.copula import nearest_root
 from ..prediction.simulation.joint import normal_strata
 from ..runtime.progress import Progress
@@ -29,7 +30,8 @@ def _left_out_scores(model: FittedModel, plane: Plane) -> pd.Series:
     sites, predictive, y = model.survey.sites, model.leave_one_out(), model.observed
     known = np.flatnonzero(np.isfinite(predictive.mean))
     predictive, y = predictive.take(known), y[known]
-    scores = special.ndtri(np.clip((predictive.below(y) + predictive.cdf(y)) / 2, 1e-3, 1 - 1e-3))
+    below, up_to = chances(predictive, y, None if sites.censored is None else sites.censored[known])
+    scores = special.ndtri(np.clip((below + up_to) / 2, 1e-3, 1 - 1e-3))
     xy = sites.xy if sites.plane.wkt == plane.wkt else plane.project(sites.xy, sites.plane.wkt)
     further = [
         sites.table.get(name, pd.Series(0.0, sites.table.index)) for name in (DEPTH, model.options.time)
