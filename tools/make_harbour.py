@@ -2,8 +2,8 @@
 
     python tools/make_harbour.py
 
-All of it is made up, from a fixed seed. It is drawn in the open water of Lake Huron, so that it cannot be taken
-for a real place.
+All of it is made up, from a fixed seed. It is drawn in the open water of Lake Huron, so that it cannot be
+taken for a real place.
 """
 
 from __future__ import annotations
@@ -69,13 +69,19 @@ def simulate(rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
 
     def field(reach: float, slices: int = 1) -> Any:
         white = rng.standard_normal((130, 70, slices))
-        smooth = (ndimage.gaussian_filter(white, (size, size, 4)) for size in (reach / CELL, reach / CELL / 4))
-        return sum(share * one / one.std() for share, one in zip((0.85, 0.5), smooth)).reshape(-1, slices)[wet]
+        smooth = (
+            ndimage.gaussian_filter(white, (size, size, 4)) for size in (reach / CELL, reach / CELL / 4)
+        )
+        return sum(share * one / one.std() for share, one in zip((0.85, 0.5), smooth)).reshape(-1, slices)[
+            wet
+        ]
 
     places = np.array([outfall[0] for outfall in OUTFALLS.values()], dtype=float)
     reaches, *strengths = np.array([outfall[1:] for outfall in OUTFALLS.values()]).T
     plumes = np.exp(-((Lake(WATER).paths(places).to_targets(xy[wet]) / reaches) ** 1.5))
-    thickness = (0.45 + 0.85 * np.minimum(plumes.sum(axis=1, keepdims=True), 1) ** 0.5) * np.exp(0.22 * field(70))
+    thickness = (0.45 + 0.85 * np.minimum(plumes.sum(axis=1, keepdims=True), 1) ** 0.5) * np.exp(
+        0.22 * field(70)
+    )
     down, shared = DEPTHS / thickness, field(60)
     # The worst discharges are past, and lie under cleaner mud.
     deposit = (1 + 1.6 * np.exp(-(((down - 0.55) / 0.25) ** 2))) / (1 + np.exp((down - 1) / 0.09))
@@ -95,7 +101,7 @@ def stations(rng: np.random.Generator, xy: Any) -> Any:
 
 
 def results(rng: np.random.Generator, xy: Any, truth: dict[str, Any]) -> pd.DataFrame:
-    """One row for each section and analyte. Cores are longer where the mud is soft, and a few meet refusal."""
+    """One row for each section and analyte. Cores are longer in soft mud, and a few meet refusal."""
     rows = []
     for number, cell in enumerate(stations(rng, xy), 1):
         soft = np.searchsorted(EDGES_CM, 100 * DEPTHS[truth["Lead"][cell] > 35].max(initial=0))
@@ -110,7 +116,9 @@ def results(rng: np.random.Generator, xy: Any, truth: dict[str, Any]) -> pd.Data
                 station = f"SIM-{number:02}"
                 place = station, f"{station}-{top:03}", longitude, latitude, top, bottom
                 rows.append((*place, name, f"{max(value, limit):.3g}", flag, limit, "mg/kg dw"))
-    names = "station sample_id longitude latitude top_cm bottom_cm analyte result qualifier detection_limit units"
+    names = (
+        "station sample_id longitude latitude top_cm bottom_cm analyte result qualifier detection_limit units"
+    )
     return pd.DataFrame(rows, columns=names.split())
 
 
@@ -123,7 +131,9 @@ def main() -> None:
     write_layer("zones", ZONES)
     write_layer("no_dredging", NO_DREDGING)
     write_layer("outfalls", {name: Point(outfall[0]) for name, outfall in OUTFALLS.items()})
-    print(table.groupby("analyte")["qualifier"].value_counts(), f"{table['station'].nunique()} cores", sep="\n")
+    print(
+        table.groupby("analyte")["qualifier"].value_counts(), f"{table['station'].nunique()} cores", sep="\n"
+    )
     pcb, free = truth["Total PCBs"], ~Outline.of(unary_union(list(NO_DREDGING.values()))).contains(xy)
     depth = np.max((pcb > 1) * (DEPTHS + SLICE / 2), axis=1)
     for name, zone in ZONES.items():

@@ -276,11 +276,13 @@ class CovariateSource:
             targets, beyond = [one.take(np.flatnonzero(defined)) for one in targets], beyond[defined]
         if self._interval and defined.any() and len(layers := self._interval.layers(model)) > 1:
             frame, xy, trials = frame[defined], None if xy is None else xy[defined], trials[defined]
+            members = [model, *(member.model for member in model.mixed)]
+            predictors = [predictor for member in members for predictor in member.predictors]
             targets = [
                 averaging(
                     predictor, own, [part.targets(frame.assign(**one.columns), xy, trials) for one in layers]
                 )
-                for part, predictor, own in zip(model.parts, model.predictors, targets)
+                for part, predictor, own in zip(model.submodels, predictors, targets)
             ]
         return Located(usable, tuple(targets), beyond, tally)
 

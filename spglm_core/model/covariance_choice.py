@@ -91,7 +91,7 @@ def covariance_of(
         )
     terms = _fields(options, reader.design, inputs, directional)
     if reader.sections:
-        terms = in_depth(terms)
+        terms = in_depth(terms, inputs[DEPTH])
     if weights is not None:
         terms, inputs[ROW] = (Sar(weights=weights, unit=quasi),), np.arange(len(trials))
     terms += tuple(Intercept(":".join(group)) for group in formula.groups)

@@ -145,11 +145,11 @@ def _comparable(model: FittedModel, supplied: CovariateOptions) -> tuple[Floats,
         elif name in label_columns(model):
             weights *= table[name].map(level_label).to_numpy() == level_label(value)
     problem = model.parts[-1].everywhere
-    if problem.offset.any() and problem.family.link.name != "log":
-        weights *= 0  # only under the log link is an offset an effort that a sample can be divided by
+    if problem.offset.any() and not problem.family.scales_with_effort:
+        weights *= 0  # such an offset is no effort that a sample can be divided by
     # By convention these averages take a non-detect as half its limit.
     values = model.observed * np.where(table.index.isin(model.survey.sites.measure.below), 0.5, 1.0)
-    return values * np.exp(-problem.offset * (weights > 0)), weights * model.trials
+    return model.per_effort(values), weights * model.trials
 
 
 def _straight_polygons(xy: Floats, water: Any) -> dict[int, Any]:

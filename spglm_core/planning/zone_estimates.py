@@ -68,7 +68,9 @@ class _Estimates:
         row.update(mapped_ha=hectares, extrapolated_ha=hectares * weights[unsampled].sum())
         mean = np.array([predictive.mean @ weights, draws.se, *limits(draws.averages)])
         row.update(zip(_ESTIMATES, [*mean, *mean * area / (self.options.sample_area or 1.0)]))
-        effort = np.exp(located.targets[len(self.model.parts) - 1].offset) @ weights
+        effort = weights @ (
+            1 / self.model.per_effort(np.ones(len(weights)), located.targets[len(self.model.parts) - 1])
+        )
         row["rivals"] = rivals = Rivals.of(self.stations, zone, located.usable, float(effort))
         row.update(thiessen_mean=rivals.thiessen_mean, idw_mean=rivals.idw_mean)
         row["upper_one_sided"] = np.quantile(draws.averages, 0.95, method="hazen")
