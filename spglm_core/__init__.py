@@ -10,6 +10,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # for editors, which do not run __getattr__
+    from .api.community import Community as Community
+    from .api.community import fit_community as fit_community
+    from .api.community import load_community as load_community
     from .api.comparison import compare as compare
     from .api.contaminants import contaminants as contaminants
     from .api.demo import demo as demo
@@ -50,6 +53,7 @@ _EXPORTS = {
     "notices": "Notice",
     "options.jobs": "describe_options",
     "api.model": "Model fit load",
+    "api.community": "Community fit_community load_community",
     "api.comparison": "compare",
     "api.contaminants": "contaminants",
     "survey.distance_tables": "distances route",

@@ -55,6 +55,7 @@ RASTER_CELLS = Limit(
 )
 ZONE_POINTS = Limit("points in one zone", 500_000, "Use a wider spacing.")
 ALL_ZONE_POINTS = Limit("points in all zones", 50_000_000, "Use fewer zones or a wider spacing.")
+TIMES = Limit("times", 100, "Choose some with times (--at), or fit with years in place of dates.")
 AREA_CELLS = Limit("cells times thresholds for candidate areas", 50_000_000, "Use larger cells, or a clip.")
 SIMULATED_CELLS = Limit("cells in a realisation", 2_000_000, "Use larger cells, or a clip.")
 SIMULATED_VALUES = Limit(

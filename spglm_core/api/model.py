@@ -22,6 +22,9 @@ from ..model.composition import HurdleComposition
 from ..model.family_choice import kind_of
 from ..model.fitting import fit_survey, refit
 from ..model.state import state_of
+from ..monitoring import change, index
+from ..monitoring.change import Change
+from ..monitoring.index import Index
 from ..notices import Notice
 from ..options.inference import DegreesOptions, MeansOptions, PairwiseOptions
 from ..options.jobs import groups_of
@@ -205,6 +208,24 @@ class Model:
         progress: Callable[[float, str], object] | None = None, **options: Any,
     ) -> pd.DataFrame:  # fmt: skip
         """Estimate the mean, the total and the area beyond each threshold in each polygon."""
+
+    @_runs(index.index, "index")
+    def index(
+        self, polygons: Any = None, *, rasters: Mapping[str, Any] | None = None,
+        constants: Mapping[str, Any] | None = None, breaks: float | Sequence[float] = (), strata: Any = None,
+        sample_area: float | None = None, progress: Callable[[float, str], object] | None = None,
+        **options: Any,
+    ) -> Index:  # fmt: skip
+        """Estimate the mean and the total at each time, with the changes and the trend."""
+
+    @_runs(change.change, "change")
+    def change(
+        self, out: str | os.PathLike[str] | None = None, *, start: Any = None, end: Any = None,
+        rasters: Mapping[str, Any] | None = None, constants: Mapping[str, Any] | None = None,
+        cell_size: float | None = None, treated: Any = None, reference: Any = None, overwrite: bool = False,
+        progress: Callable[[float, str], object] | None = None, **options: Any,
+    ) -> Change:  # fmt: skip
+        """Map the change between two times, or contrast treated with reference zones."""
 
     @_runs(thiessen.thiessen, "thiessen")
     def thiessen(

@@ -9,7 +9,7 @@ from typing import Any, Callable
 
 import click
 
-from ..errors import InputError
+from ..errors import InputError, ModelFileError
 from ..notices import Notice
 from ..runtime.progress import ProgressCallback
 from .console import print_json, print_notices
@@ -25,6 +25,27 @@ def open_model(path: str, part: str | None = None, progress: ProgressCallback | 
 
     model = load(path, progress=progress)
     return model if part is None else model.part(part)
+
+
+def open_either(path: str, progress: ProgressCallback | None = None) -> Any:
+    """Load a model or a community."""
+    from ..api.community import load_community
+    from ..gis.files.archive import read_archive
+    from ..model.model_file import COMMUNITY
+
+    try:
+        return open_model(path, progress=progress)
+    except ModelFileError:
+        if read_archive(path).get("format") != COMMUNITY:
+            raise
+    return load_community(path, progress=progress)
+
+
+def distinct_files(*paths: str | None) -> None:
+    """Refuse one file for two results."""
+    given = [os.path.realpath(path) for path in paths if path]
+    if len(set(given)) < len(given):
+        raise InputError("Two results have the same file. Give each its own.")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import click
 from ..options.jobs import groups_of
 from .console import print_notices, print_warnings, progress_bar
 from .flags import flags_of, overwrite_flag
+from .results import open_either
 
 
 def sites_command(job: str, help: str) -> click.Command:
@@ -23,13 +24,11 @@ def sites_command(job: str, help: str) -> click.Command:
     @flags_of(*groups_of(job))
     @overwrite_flag
     def command(model_file: str, sites: str, out: str, overwrite: bool, **options: Any) -> None:
-        from ..api.model import load
         from ..gis.tables.table_output import check_table_output, write_table
-        from ..model.state import state_of
 
         with progress_bar() as progress:
-            model = load(model_file, progress=progress)
-            inputs = [sites, options["stations"], *state_of(model).paths, *options["rasters"].values()]
+            model = open_either(model_file, progress)
+            inputs = [sites, options["stations"], *model._fitted.paths, *options["rasters"].values()]
             check_table_output(out, overwrite, inputs)
             table = getattr(model, job)(sites, progress=progress, **options)
         written = write_table(table, out, overwrite=overwrite, inputs=inputs)

@@ -142,7 +142,7 @@ def averaged(problem: Problem, progress: Progress) -> Fit:
     posterior = _Posterior(likelihood, problem, space)
     peak = _peak(posterior, problem, progress.part(0, 0.6))
     found = [(peak.values, peak.evaluation)]
-    if space.free and len(problem) <= MOST_AVERAGED_SITES and not problem.approximated:
+    if space.free and len(problem) <= MOST_AVERAGED_SITES and not (problem.approximated or problem.at_peak):
         found = _nodes(posterior, peak, progress.part(0.6, 1))
     (values, at), nodes = found[0], found[1:]
     fit = Fit(

@@ -44,7 +44,7 @@ _CHUNK = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class _NewSites:
+class NewSites:
     """New sites with their covariates. ``sites`` holds only those at which the model can be evaluated."""
 
     sites: Sites
@@ -52,9 +52,9 @@ class _NewSites:
     located: Located
 
 
-def _read(
+def new_sites(
     model: FittedModel, data: Any, keywords: Mapping[str, Any], extra: tuple[str, ...] = ()
-) -> _NewSites:
+) -> NewSites:
     survey, supplied = model.survey, CovariateOptions.pick(keywords)
     given, fitted = {*supplied.rasters, *supplied.constants}, survey.sites
     fallback = replace(survey.reading, x=fitted.x_column, y=fitted.y_column, crs=fitted.crs or "local")
@@ -119,10 +119,10 @@ def _read(
             "rows-unpredicted", f"{len(lost)} sites have no prediction and were left out.", True, lost
         )
         sites = replace(sites, notices=(*sites.notices, notice)).subset(located.usable)
-    return _NewSites(sites, source, located)
+    return NewSites(sites, source, located)
 
 
-def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progress: Progress) -> Predictive:
+def _predictive(model: FittedModel, new: NewSites, how: PredictOptions, progress: Progress) -> Predictive:
     if not how.coefficient_uncertainty:
         if model.options.estimator.has_posterior:
             raise InputError("A posterior prediction always holds the uncertainty of the coefficients.")
@@ -145,10 +145,10 @@ def _predictive(model: FittedModel, new: _NewSites, how: PredictOptions, progres
     return joined(pieces).take(np.argsort(np.concatenate(chunks)))
 
 
-def _result(
+def with_results(
     model: FittedModel,
     data: Any,
-    new: _NewSites,
+    new: NewSites,
     columns: dict[str, Floats],
     thresholds: Sequence[float] = (),
 ) -> pd.DataFrame:
@@ -189,7 +189,7 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
     outcomes = Outcomes(
         ThresholdOptions.pick(options), replace(OutputOptions.pick(options), mean_limits=True)
     )
-    how, new = PredictOptions.pick(options), _read(model, sites, options)
+    how, new = PredictOptions.pick(options), new_sites(model, sites, options)
     if model.members and not how.coefficient_uncertainty:
         message = (
             "Without the uncertainty of the coefficients, the prediction is of the formula as written alone."
@@ -209,7 +209,7 @@ def predict(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **
         new.located.tally["clipped", ""] = int(np.sum(columns["mean"] != np.clip(columns["mean"], *support)))
         bounded = [name for name in columns if name.startswith(("mean", "lower", "upper", "median", "q_"))]
         columns.update({name: np.clip(columns[name], *support) for name in bounded})
-    return _result(model, sites, new, columns, outcomes.judging.thresholds)
+    return with_results(model, sites, new, columns, outcomes.judging.thresholds)
 
 
 def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **options: Any) -> pd.DataFrame:
@@ -229,7 +229,7 @@ def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **o
     """
     refuse_unknown(options, *groups_of("assess"))
     needed = (*model.formula.response_columns, *filter(None, [model.options.trials]))
-    new = _read(model, sites, options, needed)
+    new = new_sites(model, sites, options, needed)
     y, trials = response_of(model.parts[-1].design, new.sites.table, model.options, model.survey.sites.table)
     check_support(
         y, trials, new.sites.table, model.formula.response_text, replace(model.options, method="quasi")
@@ -257,4 +257,4 @@ def assess(model: FittedModel, sites: Any, *, progress: ProgressLike = None, **o
     }
     if sides is not None:
         columns["censored"] = side_labels(sides)
-    return _result(model, sites, new, columns)
+    return with_results(model, sites, new, columns)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Callable, cast
+from functools import partial
+from typing import Any, Callable, cast
 
 import numpy as np
 
@@ -52,10 +53,15 @@ def prepare_joint(model: FittedModel, progress: Progress) -> list[Notice]:
     return notices
 
 
-def joint_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> AnyJoint:
-    """The joint distribution given the data, from the targets of each submodel."""
+def joint_at(
+    model: FittedModel,
+    targets: Sequence[Targets],
+    progress: Progress = SILENT,
+    scores: Callable[..., Any] = error_scores,
+) -> AnyJoint:
+    """The joint distribution given the data, from the targets of each submodel. ``scores`` link them."""
     with sharing_distances():
-        return _of_members(_conditional, model, targets, progress)
+        return _of_members(partial(_conditional, scores), model, targets, progress)
 
 
 def unconditional_at(model: FittedModel, targets: Sequence[Targets], progress: Progress = SILENT) -> AnyJoint:
@@ -79,7 +85,9 @@ def _of_members(
     return MixedJoint.of(tuple(member.weight for member, _ in used), tuple(joints))
 
 
-def _conditional(model: FittedModel, targets: Sequence[Targets], progress: Progress) -> Joint:
+def _conditional(
+    scores: Callable[..., Any], model: FittedModel, targets: Sequence[Targets], progress: Progress
+) -> Joint:
     marginals, fields, count = [], [], len(targets)
     for order, (part, fit, predictor) in enumerate(zip(model.parts, model.fits, model.predictors)):
         share, working = progress.part(order / count, (order + 1) / count), cast(Working, predictor)
@@ -91,9 +99,7 @@ def _conditional(model: FittedModel, targets: Sequence[Targets], progress: Progr
         whole = Kriged(*map(np.concatenate, zip(*(vars(one).values() for one in kriged))))
         marginals.append(joined(own))
         fields.append(
-            error_scores(
-                part.problem, fit, targets[order], whole, working.loadings(whole), share.part(0.4, 1)
-            )
+            scores(part.problem, fit, targets[order], whole, working.loadings(whole), share.part(0.4, 1))
         )
     return Joint(model.composition.join(marginals), tuple(fields))
 

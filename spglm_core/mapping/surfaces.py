@@ -5,9 +5,11 @@ from __future__ import annotations
 import json
 import os
 from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable, Protocol
 
 import numpy as np
 
@@ -25,14 +27,28 @@ from ..notices import Notice
 from ..options.execution import ExecutionOptions
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, GridOptions, OutputOptions, RasterOptions, ThresholdOptions
+from ..options.monitoring import TimesOptions
 from ..options.spec import refuse_unknown
 from ..runtime.executors import run_tasks
 from ..runtime.progress import Progress, ProgressLike
+from ..stats.covariance.shared_distances import sharing_distances
 from .bands import Outcomes, outcome_notices, threshold_notices
 from .covariates import CovariateSource
 from .map_extent import Area, area_of
+from .occasions import clock_of, occasions_of, sources_at
 
 _WINDOW = 256
+_AMOUNTS = ("mean", "se", "lower", "upper", "q_", "trend", "median", "observation_se", "difference", "total")
+Tally = Counter[tuple[str, str]]
+
+
+class Tiles(Protocol):
+    """Gives the bands of a window, or None if it is empty, and what was counted there."""
+
+    @property
+    def area(self) -> Area: ...
+
+    def __call__(self, window: Window) -> tuple[Floats | None, Tally]: ...
 
 
 @dataclass(frozen=True)
@@ -62,21 +78,24 @@ class _Tiles:
 
     model: FittedModel
     area: Area
-    source: CovariateSource
+    sources: tuple[CovariateSource, ...]
     outcomes: Outcomes
 
-    def __call__(self, window: Window) -> tuple[Floats | None, Counter[tuple[str, str]]]:
-        inside, xy = self.area.cells(window)
+    def __call__(self, window: Window) -> tuple[Floats | None, Tally]:
+        (inside, xy), tally, count = self.area.cells(window), Tally(), len(self.outcomes.names)
         if not len(xy):
-            return None, Counter()
-        located = self.source.at(xy)
-        if not located.usable.any():
-            return None, located.tally
-        values = self.outcomes.values(self.model, located, self.model.predictive(located.targets).for_map())
-        bands = np.full((len(values), len(inside)), np.nan, dtype=np.float32)
-        bands[:, np.flatnonzero(inside)[located.usable]] = np.clip(values, -3e38, 3e38)
-        located.tally["mapped", ""] = int(located.usable.sum())
-        return bands.reshape(len(values), window.height, window.width), located.tally
+            return None, tally
+        bands = np.full((count, len(self.sources), len(inside)), np.nan, dtype=np.float32)
+        with sharing_distances():
+            for order, source in enumerate(self.sources):
+                located = source.at(xy)
+                if located.usable.any():
+                    predictive = self.model.predictive(located.targets).for_map()
+                    values = self.outcomes.values(self.model, located, predictive)
+                    bands[:, order, np.flatnonzero(inside)[located.usable]] = np.clip(values, -3e38, 3e38)
+                tally.update(located.tally)
+        tally["mapped", ""] = int(located.usable.sum())
+        return bands.reshape(-1, window.height, window.width), tally
 
 
 def _cell_size(area: Area) -> float:
@@ -117,35 +136,58 @@ def surface(
     -------
     Surface
         Its bands are ``mean``, ``se``, ``lower``, ``upper`` and ``extrapolation``, then those that the
-        options add.
+        options add. With ``times``, each of those comes once for every time, as in ``mean@2008``.
     """
     refuse_unknown(options, *groups_of("surface"))
-    share, grid_options = Progress.of(progress), GridOptions.pick(options)
     outcomes = Outcomes(ThresholdOptions.pick(options), OutputOptions.pick(options))
-    source = CovariateSource(model, CovariateOptions.pick(options))
-    inputs = (*model.paths, *source.paths, grid_options.clip, grid_options.template)
-    path, area = check_output(out, overwrite, inputs), area_of(model, grid_options)
-    windows, tally, cog = (
-        area.grid.windows(_WINDOW),
-        Counter[tuple[str, str]](),
-        RasterOptions.pick(options).cog,
+    supplied, names, judging = CovariateOptions.pick(options), outcomes.names, outcomes.judging
+    tags = {"SPGLM_DIRECTION": judging.direction, "SPGLM_CONFIDENCE": str(judging.confidence)}
+    if times := TimesOptions.pick(options).times:
+        occasions = occasions_of(model, times)
+        sources = sources_at(model, supplied, occasions)
+        names = tuple(f"{name}@{occasion.label}" for name in names for occasion in occasions)
+        dates = clock_of(model).calendar(np.array([occasion.number for occasion in occasions]))
+        tags["SPGLM_TIMES"] = json.dumps(dict(zip_longest((one.label for one in occasions), dates or ())))
+    else:
+        sources = (CovariateSource(model, supplied),)
+    tiles, share = (
+        _Tiles(model, area_of(model, GridOptions.pick(options)), sources, outcomes),
+        Progress.of(progress),
     )
-    finishing = share.part(0.9, 1, "Finishing the map")
+    remarks = threshold_notices(model, judging.thresholds)
+    return write_map(model, out, tiles, names, sources, options, overwrite, share, tags, lambda _: remarks)
+
+
+def write_map(
+    model: FittedModel,
+    out: str | os.PathLike[str],
+    tiles: Tiles,
+    names: tuple[str, ...],
+    sources: Sequence[CovariateSource],
+    options: Mapping[str, Any],
+    overwrite: bool,
+    progress: Progress,
+    tags: Mapping[str, str],
+    remarks: Callable[[Tally], Iterable[Notice]],
+) -> Surface:
+    """Stream the tiles to a GeoTIFF. There is a source for each time, and ``remarks`` adds to the notices."""
+    area, grid_options, tally = tiles.area, GridOptions.pick(options), Tally()
+    inputs = (*model.paths, *sources[0].paths, grid_options.clip, grid_options.template)
+    path, windows = check_output(out, overwrite, inputs), area.grid.windows(_WINDOW)
+    cog, finishing = RasterOptions.pick(options).cog, progress.part(0.9, 1, "Finishing the map")
     with write_geotiff(
-        out, area.grid, outcomes.names, overwrite=overwrite, cog=cog, inputs=inputs, progress=finishing
+        out, area.grid, names, overwrite=overwrite, cog=cog, inputs=inputs, progress=finishing
     ) as writer:
-        task, where = _Tiles(model, area, source, outcomes), ExecutionOptions.pick(options)
-        tiles = run_tasks(task, windows, share.part(0, 0.9, "Mapping"), where)
-        for (bands, counts), window in zip(tiles, windows):
+        found = run_tasks(tiles, windows, progress.part(0, 0.9, "Mapping"), ExecutionOptions.pick(options))
+        for (bands, counts), window in zip(found, windows):
             tally.update(counts)
             if bands is not None:
                 writer.write(window, bands)
-        notices = (
-            *area.notices,
-            *source.notices(tally),
-            *outcome_notices(model, tally, "cells", area.grid.cell_area / 1e4),
+        noun, hectares = (
+            ("cells", area.grid.cell_area / 1e4) if len(sources) == 1 else ("cells and times", None)
         )
-        notices += tuple(threshold_notices(model, outcomes.judging.thresholds))
+        counted = (*sources[0].notices(tally, noun), *outcome_notices(model, tally, noun, hectares))
+        notices = tuple(dict.fromkeys([*area.notices, *counted, *remarks(tally)]))
         if not tally["mapped", ""]:
             causes = [notice.message for notice in notices if notice.warning]
             unmapped = [
@@ -153,13 +195,9 @@ def surface(
                 "template."
             ]
             raise InputError(" ".join(["The map would be empty.", *(causes or unmapped)]))
-        writer.tags.update(model_tags(model, notices))
-        amounts = ("mean", "se", "lower", "upper", "q_", "trend", "median", "observation_se")
-        writer.units = {name: response_unit(model) for name in outcomes.names if name.startswith(amounts)}
-        writer.tags.update(
-            SPGLM_DIRECTION=outcomes.judging.direction, SPGLM_CONFIDENCE=str(outcomes.judging.confidence)
-        )
-    return Surface(path, outcomes.names, tally["mapped", ""], _cell_size(area), notices)
+        writer.tags.update({**model_tags(model, notices), **tags})
+        writer.units = {name: response_unit(model) for name in names if name.startswith(_AMOUNTS)}
+    return Surface(path, names, tally["mapped", ""], _cell_size(area), notices)
 
 
 def model_tags(model: FittedModel, notices: tuple[Notice, ...] = ()) -> dict[str, str]:

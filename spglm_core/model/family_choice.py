@@ -17,6 +17,7 @@ from ..stats.formula.parsing import Formula
 _RANKS, _ROOTS = ("normal_score", "axis"), ("square_root", "s")
 _PER_CENT = re.compile(r"(?i)%|pct|per_?cent")
 _SHARE = re.compile(r"(?i)share|frac|prop|cover")
+USUAL_DYNAMICS = "autoregressive"
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,9 @@ def settled(asked: ModelOptions, kind: Kind, y: Floats, name: str) -> tuple[Mode
     if asked.method is None or asked.estimator.combines:
         method, reason = _method(options, y)
         options = replace(options, method=method)
+        if options.estimator.combines and options.time is not None and options.dynamics is None:
+            options = replace(options, dynamics=USUAL_DYNAMICS)
+            sentences.append(f"Beside a lasting field, one changes with '{options.time}' ({USUAL_DYNAMICS}).")
         if options.estimator.on_response_scale:
             message = (
                 f"The method {method} is used, as {reason}. Its limits are often too narrow: in simulation "

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from ..options.spec import Options
 from ..options.water import WaterOptions
 from ..prediction.averaged import node_fits
 from ..runtime.progress import Progress
+from ..stats.covariance.axes import Autoregression
 from ..stats.formula.design import Design
 from ..stats.problem import Fit
 from ..survey.reading import Source, Survey
@@ -33,7 +35,7 @@ from .distance_choice import metric_of
 from .state import DistanceChoice, FittedModel, Member
 from .submodels import Submodel, domains_of, member_parts, parts_of
 
-FORMAT = "spglm-model"
+FORMAT, COMMUNITY = "spglm-model", "spglm-community"
 FORMAT_VERSION = 2
 
 
@@ -41,8 +43,14 @@ def save(model: FittedModel, path: str | os.PathLike[str], *, overwrite: bool = 
     """Write one file that holds all that prediction needs, the sites and the shoreline included."""
     if model.is_part:
         raise InputError("One part of a hurdle model cannot be saved alone. Save the whole model.")
+    with atomic_output(path, overwrite, model.survey.paths) as temporary:
+        write_archive(temporary, document_of(model))
+    return Path(path)
+
+
+def document_of(model: FittedModel) -> dict[str, Any]:
     survey = model.survey
-    document = {
+    return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "versions": model.versions,
@@ -62,9 +70,6 @@ def save(model: FittedModel, path: str | os.PathLike[str], *, overwrite: bool = 
         "remarks": [dataclasses.asdict(notice) for notice in model.remarks],
         "calibration": model.calibration,
     }
-    with atomic_output(path, overwrite, survey.paths) as temporary:
-        write_archive(temporary, document)
-    return Path(path)
 
 
 def _submodels(model: FittedModel) -> dict[str, Any]:
@@ -116,7 +121,18 @@ def _sites(sites: Sites) -> dict[str, Any]:
 
 def load_model(path: str | os.PathLike[str], progress: Progress) -> FittedModel:
     document = read_archive(path)
-    if document.get("format") != FORMAT or not isinstance(version := document.get("format_version"), int):
+    if document.get("format") == COMMUNITY:
+        raise ModelFileError(
+            f"'{path}' holds a community, which surface, predict, assess and report take. In Python, open it "
+            "with load_community. For any other job, fit the taxon by itself."
+        )
+    return model_from(document, path, progress)
+
+
+def model_from(document: dict[str, Any], path: str | os.PathLike[str], progress: Progress) -> FittedModel:
+    if document.get("format") not in (FORMAT, COMMUNITY) or not isinstance(
+        version := document.get("format_version"), int
+    ):
         raise ModelFileError(f"'{path}' is not a model file of this program.")
     if version > FORMAT_VERSION:
         raise ModelFileError(
@@ -128,8 +144,15 @@ def load_model(path: str | os.PathLike[str], progress: Progress) -> FittedModel:
             f"'{path}' was saved by a newer release: it uses {listing(later)}, which this one does not have. "
             "Update Spatial GLM to open it."
         )
-    try:
+    with reading_safely(path):
         return _restored(document, os.path.abspath(path), progress)
+
+
+@contextmanager
+def reading_safely(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Report whatever fails as damage to the file."""
+    try:
+        yield
     except LimitError:
         raise
     except (
@@ -144,7 +167,7 @@ def load_model(path: str | os.PathLike[str], progress: Progress) -> FittedModel:
         raise damaged(path, error) from None
 
 
-def _notices(items: list[dict[str, Any]]) -> tuple[Notice, ...]:
+def notices_from(items: list[dict[str, Any]]) -> tuple[Notice, ...]:
     return tuple(
         Notice(str(i["code"]), str(i["message"]), bool(i["warning"]), tuple(map(int, i["rows"])))
         for i in items
@@ -183,7 +206,9 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
     }
     saved.update(table=pd.DataFrame(columns, index), plane=Plane(**saved["plane"]))
     saved["measure"] = _measure(saved.get("measure", {}))
-    sites = Sites(**{**saved, "ids": tuple(map(str, saved["ids"])), "notices": _notices(saved["notices"])})
+    sites = Sites(
+        **{**saved, "ids": tuple(map(str, saved["ids"])), "notices": notices_from(saved["notices"])}
+    )
     if document["moved"].shape != (len(sites),) or len(sites.ids) != len(sites):
         raise ValueError("the sites' columns differ in length")
     if sites.xy is not None and (sites.xy.shape != (len(sites), 2) or not np.isfinite(sites.xy).all()):
@@ -208,7 +233,9 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
     designs = _designs(document)
     parts = parts_of(survey, designs, options, metric)
     fits = _fits(document, parts)
-    remarks, calibration = _notices(document["remarks"]), _numbers(document["calibration"])
+    if "dynamics" not in document["options"]:
+        fits = tuple(map(_as_first_released, parts, fits))
+    remarks, calibration = notices_from(document["remarks"]), _numbers(document["calibration"])
     versions = {name: str(version) for name, version in document["versions"].items()}
     model = FittedModel(
         survey,
@@ -234,6 +261,18 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
     )
 
 
+def _as_first_released(part: Submodel, fit: Fit) -> Fit:
+    """The first release changed a negative rho's sign with each unit of time, so never over an even step."""
+    steps = [
+        axis.step
+        for axis in part.problem.covariance.axes
+        if isinstance(axis, Autoregression) and axis.lattice
+    ]
+    if not steps or steps[0] % 2:
+        return fit
+    return dataclasses.replace(fit, parameters={**fit.parameters, "rho": abs(fit.parameters["rho"])})
+
+
 def _designs(saved: dict[str, Any]) -> list[Design]:
     return [Design.from_state(state) for state in reversed(saved["designs"])]
 
@@ -241,7 +280,7 @@ def _designs(saved: dict[str, Any]) -> list[Design]:
 def _fits(saved: dict[str, Any], parts: tuple[Submodel, ...]) -> tuple[Fit, ...]:
     if len(parts) != len(saved["fits"]):
         raise ValueError("a part has no fit")
-    return tuple(_fit(one, part) for one, part in zip(saved["fits"], parts))
+    return tuple(fit_from(one, part) for one, part in zip(saved["fits"], parts))
 
 
 def _restored_member(saved: dict[str, Any], whole: FittedModel) -> Member:
@@ -270,12 +309,12 @@ def _restored_member(saved: dict[str, Any], whole: FittedModel) -> Member:
     )
 
 
-def _fit(saved: dict[str, Any], part: Submodel) -> Fit:
+def fit_from(saved: dict[str, Any], part: Submodel) -> Fit:
     """Rebuild a fit, and check that it belongs to the part."""
     likelihood = saved["log_likelihood"]
     changes = {
         "estimated": tuple(map(str, saved["estimated"])),
-        "notices": _notices(saved["notices"]),
+        "notices": notices_from(saved["notices"]),
         "log_likelihood": None if likelihood is None else float(likelihood),
         "residual_df": float(saved["residual_df"]),
         "converged": bool(saved["converged"]),

@@ -20,7 +20,8 @@ JOBS = {
     "predict": "mapping:CovariateOptions mapping:ThresholdOptions mapping:OutputOptions "
     "mapping:PredictOptions reading:ReadOptions mapping:InlandOptions",
     "assess": "mapping:CovariateOptions reading:ReadOptions mapping:InlandOptions",
-    "surface": f"{_MAP} mapping:ThresholdOptions mapping:OutputOptions mapping:RasterOptions {_WHERE}",
+    "surface": f"{_MAP} mapping:ThresholdOptions mapping:OutputOptions monitoring:TimesOptions "
+    f"mapping:RasterOptions {_WHERE}",
     "cv": f"validation:FoldOptions validation:ValidationOptions {_WHERE}",
     "compare": f"validation:CandidateOptions validation:FoldOptions model:ModelOptions {_DATA}",
     "zones": f"mapping:CovariateOptions mapping:ThresholdOptions planning:ZoneOptions {_WHERE}",
@@ -28,6 +29,12 @@ JOBS = {
     "remedy": f"remediation:GoalOptions {_DREDGING}",
     "volume": f"remediation:FailingOptions remediation:CutOptions {_DREDGING}",
     "contaminants": "remediation:ContaminantOptions remediation:CellOptions mapping:CovariateOptions",
+    "index": "mapping:CovariateOptions monitoring:StrataOptions monitoring:TimesOptions planning:ZoneOptions "
+    f"{_WHERE}",
+    "change": f"monitoring:ChangeOptions {_MAP} monitoring:DrawOptions mapping:RasterOptions {_WHERE}",
+    "community": f"monitoring:CommunityOptions model:ModelOptions {_DATA} {_WHERE}",
+    "community-surface": f"{_MAP} mapping:RasterOptions {_WHERE}",
+    "community-report": f"planning:ReportOptions {_MAP}",
     "areas": f"{_MAP} mapping:ThresholdOptions planning:AreaOptions {_WHERE}",
     "suggest": "planning:SuggestOptions mapping:CovariateOptions",
     "simulate": f"planning:SimulateOptions {_MAP} mapping:RasterOptions {_WHERE}",

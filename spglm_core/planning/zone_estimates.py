@@ -15,6 +15,7 @@ from ..gis.vectors import geo_frame
 from ..mapping.bands import extrapolation, label, outcome_notices, threshold_notices
 from ..mapping.covariates import CovariateSource
 from ..mapping.joint_targets import joint_at, prepare_joint, require_field
+from ..mapping.occasions import occasion_set, shown_times
 from ..model.result_tables import beside_input
 from ..model.state import FittedModel
 from ..notices import Notice
@@ -108,7 +109,8 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
         Beside the mean stand its one-sided 95% limit ``upper_one_sided``, ``thiessen_mean`` and ``idw_mean``.
         A threshold T adds ``p_mean_above_T`` and ``class_T`` (``pass``, ``uncertain`` or ``fail``) for the
         zone's mean, and ``ha_above_T`` with ``_lower`` and ``_upper``: the area in which the local mean is
-        above T. With the direction ``below`` the names say so. ``attrs["notices"]`` holds the notices.
+        above T. With the direction ``below`` the names say so. ``attrs["notices"]`` holds the notices. A
+        model with time adds the column ``time``, and ``sites`` then counts those sampled at that time.
     """
     refuse_unknown(options, *groups_of("zones"))
     require_field(model)
@@ -119,7 +121,8 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
     )
     share, source = Progress.of(progress), CovariateSource(model, supplied)
     spacing = Spacing.suiting(model, supplied, own.spacing)
-    zoning = read_zoning(model, polygons, spacing, share.part(0, 0.15, "Reading the zones"))
+    occasion, reading = occasion_set(model, supplied), share.part(0, 0.15, "Reading the zones")
+    zoning = read_zoning(model, polygons, spacing, reading, occasion.sampled if occasion else None)
     assumed, rows, tally = prepare_joint(model, share.part(0.15, 0.3)), [], Counter[tuple[str, str]]()
     task = _Estimates(model, source, judging, own, Stations.of(model, supplied, share.part(0.3, 0.3)))
     for row, counts in run_tasks(
@@ -136,6 +139,18 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
     notices = [*zoning.notices, *shortfalls(results), *counted, *assumed]
     notices += disagreement(results, [row.get("rivals", Rivals()) for row in rows])
     notices += threshold_notices(model, judging.thresholds)
+    notices += total_notices(own, counted)
+    if occasion is not None:
+        results.insert(results.columns.get_loc("sites"), "time", shown_times(model, [occasion])[0])
+    table, renamed = beside_input(polygons, zoning.table, results)
+    found = geo_frame(table, zoning.shapes, model.survey.sites.plane)
+    found.attrs["notices"] = (*notices, *renamed)
+    return found
+
+
+def total_notices(own: ZoneOptions, counted: list[Notice]) -> list[Notice]:
+    """Say what a total is made of."""
+    notices = []
     if own.sample_area is None:
         message = (
             "A total is the mean times the area in square metres. If the mean is not per square metre, give "
@@ -149,10 +164,7 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
             "sample_area (--sample-area)."
         )
         notices.append(Notice("total-per-offset-unit", message, warning=own.sample_area != 1))
-    table, renamed = beside_input(polygons, zoning.table, results)
-    found = geo_frame(table, zoning.shapes, model.survey.sites.plane)
-    found.attrs["notices"] = (*notices, *renamed)
-    return found
+    return notices
 
 
 def shortfalls(results: pd.DataFrame) -> list[Notice]:

@@ -12,7 +12,7 @@ from shapely.geometry import box
 from shapely.ops import unary_union
 
 from .. import limits
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..distance.outline import Outline
 from ..errors import InputError
 from ..gis.pieces import pieces_of, polygonal, spacing_for
@@ -84,7 +84,9 @@ def practical_range(model: FittedModel) -> float:
     """The shortest practical range among the parts that have a spatial field; infinite if none has."""
     fitted = [(part.problem.covariance, fit.parameters) for part, fit in zip(model.parts, model.fits)]
     reaches = [
-        covariance.practical_range(values) for covariance, values in fitted if values.get("partial_sill")
+        covariance.practical_range(values)
+        for covariance, values in fitted
+        if any(values[field.variance] for field in covariance.fields)
     ]
     return min(filter(None, reaches), default=np.inf)
 
@@ -110,9 +112,15 @@ class Spacing:
         return min(max(self.wanted, finest), spacing_for(water, self.fewest))
 
 
-def read_zoning(model: FittedModel, polygons: Any, spacing: Spacing, progress: Progress) -> Zoning:
-    """Read polygons, and cut each up. Every zone has its own points, so it may be tiny or overlap."""
+def read_zoning(
+    model: FittedModel, polygons: Any, spacing: Spacing, progress: Progress, counted: Bools | None = None
+) -> Zoning:
+    """Read polygons, and cut each up. Every zone has its own points, so it may be tiny or overlap.
+
+    ``counted`` picks the sites that count as a zone's, if not all do.
+    """
     layer, sites = read_geometries(polygons, model.survey.sites.plane), model.survey.sites.xy
+    sites = sites if counted is None else sites[counted]
     if not any(shape.area for shape in layer.shapes):
         raise InputError("The zones must be polygons, and this layer has none.")
     waters = [water_in(model, shape) for shape in progress.part(0, 0.2).over(layer.shapes)]

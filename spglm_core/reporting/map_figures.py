@@ -117,7 +117,7 @@ class Maps:
         self._colour_bar(axes, dots, values[exact])
 
     def mean(self, axes: Any) -> None:
-        self._continuous(
+        self.continuous(
             axes,
             "mean",
             f"Expected {short(response_label(self.model))}",
@@ -125,7 +125,7 @@ class Maps:
         )
 
     def error(self, axes: Any) -> None:
-        self._continuous(axes, "se", f"Standard error of the expected value{self._unit(' ({})')}", "BuPu")
+        self.continuous(axes, "se", f"Standard error of the expected value{self._unit(' ({})')}", "BuPu")
 
     def chance(self, axes: Any, threshold: float, direction: str) -> None:
         title = f"Probability that the expected value is {direction} {label(threshold)}{self._unit(' {}')}"
@@ -138,6 +138,20 @@ class Maps:
         value = label(threshold) + self._unit(" {}")
         title = f"Against the threshold of {value}, with {100 * confidence:g}% confidence"
         self._coded(axes, f"class_{label(threshold)}", title, _CLASSES)
+
+    def difference(self, axes: Any, title: str) -> None:
+        values = self.values("difference")
+        most = float(np.nanquantile(np.abs(values), 0.99)) or 1.0
+        mesh = self._band(
+            axes, "difference", title + self._unit(" ({})"), "RdBu_r", colors.Normalize(-most, most)
+        )
+        self._colour_bar(axes, mesh, values)
+
+    def decline(self, axes: Any, span: str) -> None:
+        mesh = self._band(
+            axes, "p_decline", f"Probability of a decline {span}", "RdBu", colors.Normalize(0, 1)
+        )
+        self._colour_bar(axes, mesh, np.zeros(1)).set_major_formatter(ticker.PercentFormatter(1))
 
     def _unit(self, pattern: str) -> str:
         return pattern.format(short(unit, 30)) if (unit := response_unit(self.model)) else ""
@@ -163,7 +177,7 @@ class Maps:
         lake, xy = self.model.survey.lake, self.model.survey.sites.xy
         if self.raster is not None:
             step, corners = self._cells
-            mapped = np.isfinite(self.values("mean")[::step, ::step])
+            mapped = np.isfinite(self.values("extrapolation")[::step, ::step])
             xy = np.vstack([corners[:-1, :-1][mapped], corners[1:, 1:][mapped]]) if mapped.any() else xy
         elif lake is not None:
             xy = np.reshape(lake.bounds, (2, 2))
@@ -218,7 +232,7 @@ class Maps:
             zorder=1,
         )
 
-    def _continuous(self, axes: Any, band: str, title: str, palette: str) -> None:
+    def continuous(self, axes: Any, band: str, title: str, palette: str) -> None:
         values = self.values(band)
         self._colour_bar(axes, self._band(axes, band, title, palette, _scale_for(values)), values)
 

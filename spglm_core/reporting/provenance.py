@@ -12,10 +12,10 @@ from .. import __version__
 from ..errors import InputError
 from ..model.state import FittedModel
 from ..survey.reading import Source, source_of
-from .run_scripts import as_command, as_python
+from .run_scripts import command_of, script_of
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "shapely", "pyproj", "geopandas", "rasterio", "GDAL", "matplotlib")
-_IN_MEMORY_SUFFIX = {"weights": ".csv", "stations": ".csv"}
+_IN_MEMORY_SUFFIX = {"weights": ".csv", "stations": ".csv", "scores": ".csv"}
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,16 @@ def _versions() -> dict[str, str]:
 
 
 def provenance_of(
-    model: FittedModel, job: str, keywords: Mapping[str, Any], layers: tuple[str, ...]
+    model: FittedModel,
+    job: str,
+    keywords: Mapping[str, Any],
+    layers: tuple[str, ...],
+    community: tuple[str, Mapping[str, Any]] | None = None,
 ) -> Provenance:
-    """Describe the fit and one job after it. ``layers`` are the job's keywords that name an input."""
+    """Describe the fit and one job after it. ``layers`` are the job's keywords that name an input.
+
+    Where the model is the pilot of a ``community``, that holds the formula and the options that were given.
+    """
     survey, rasters = model.survey, dict(keywords.get("rasters") or {})
     own = {name: source_of(keywords[name]) for name in layers if keywords.get(name) is not None}
     sources = {**survey.sources, **own}
@@ -51,7 +58,8 @@ def provenance_of(
         name: source.path or name + _IN_MEMORY_SUFFIX.get(name, ".gpkg") for name, source in sources.items()
     }
     of_rasters = {name: source_of(path) for name, path in rasters.items()}
-    fitting = {**model.options.changed(), **survey.reading.changed(), **survey.water.changed()}
+    formula, asked = community or (model.formula.text, (model.asked or model.options).changed())
+    fitting = {**asked, **survey.reading.changed(), **survey.water.changed()}
     fitting.update({name: paths[name] for name in survey.sources if name != "data"})
     step = {
         **keywords,
@@ -59,9 +67,11 @@ def provenance_of(
         "rasters": {name: one.path for name, one in of_rasters.items()},
     }
     texts = []
-    for recipe in (as_command, as_python):
+    for recipe in (command_of, script_of):
         try:
-            texts.append(recipe(model.formula.text, paths["data"], steps={job: step}, **fitting))
+            texts.append(
+                recipe("community" if community else "fit", formula, paths["data"], {job: step}, fitting)
+            )
         except InputError as error:
             texts.append(f"# {error}")
     return Provenance(

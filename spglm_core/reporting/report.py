@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import base64
-import datetime
-import io
 import os
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from .. import limits
-from ..errors import FitError, InputError, OutputError, listing
-from ..gis.files.atomic import atomic_output, check_output
+from ..errors import FitError, InputError, listing
+from ..gis.files.atomic import atomic_output
 from ..mapping.bands import label
 from ..mapping.covariates import covariates
 from ..mapping.surfaces import surface, surface_size
@@ -24,7 +19,6 @@ from ..model import summary
 from ..model.labels import response_label
 from ..model.state import FittedModel
 from ..notices import Notice
-from ..numerals import number
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions, GridOptions, ThresholdOptions
 from ..options.planning import ReportOptions, ZoneOptions
@@ -36,11 +30,12 @@ from ..validation.cross_validation import cv
 from ..variography.variogram import model_variogram
 from . import findings
 from .provenance import provenance_of
+from .sections import Page, Picture, check_page, given, left_out
+from .time_section import add_times, at_one_time
 
 if TYPE_CHECKING:
     from .map_figures import Maps
 
-_TEMPLATE = Path(__file__).resolve().parent / "templates" / "report.html"
 _MOST_MARKED_ZONES = 25
 
 
@@ -53,44 +48,11 @@ class Report:
     notices: tuple[Notice, ...]
 
 
-@dataclass(frozen=True)
-class _Picture:
-    caption: str
-    png: str
-
-    @staticmethod
-    def of(figure: Any, caption: str) -> _Picture:
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
-        return _Picture(caption, base64.b64encode(buffer.getvalue()).decode("ascii"))
-
-
-@dataclass
-class _Page:
-    """What the template shows. It is filled in section by section."""
-
-    findings: list[findings.Finding] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
-    maps: list[_Picture] = field(default_factory=list)
-    checks: list[_Picture] = field(default_factory=list)
-    zones: pd.DataFrame | None = None
-    scores: str = ""
-
-
-def _given(options: Mapping[str, Any], *groups: Any) -> dict[str, Any]:
-    names = {option.name for group in groups for option in group.describe()}
-    return {name: value for name, value in options.items() if name in names}
-
-
-def _left_out(what: str, why: object) -> Notice:
-    return Notice("report-incomplete", f"The report has no {what}. {why}", warning=True)
-
-
 def _add_zones(
-    page: _Page, model: FittedModel, options: Mapping[str, Any], progress: Progress
+    page: Page, model: FittedModel, options: Mapping[str, Any], progress: Progress
 ) -> list[tuple[Any, str]]:
     """Add the table of zones, and return those to mark on the maps."""
-    estimates = zones(model, options["zones"], progress=progress, **_given(options, *groups_of("zones")))
+    estimates = zones(model, options["zones"], progress=progress, **given(options, *groups_of("zones")))
     totals = ZoneOptions.pick(options).sample_area is not None
     page.zones = findings.zone_table(estimates, ThresholdOptions.pick(options), totals)
     page.notices += [
@@ -100,18 +62,12 @@ def _add_zones(
     return list(zip(estimates.geometry, names))
 
 
-def _picture(maps: Maps, draw: Callable[..., None], caption: str, *arguments: Any) -> _Picture:
-    figure, (axes,) = maps.figure()
-    draw(axes, *arguments)
-    return _Picture.of(figure, caption)
-
-
-def _add_maps(page: _Page, maps: Maps, options: Mapping[str, Any], progress: Progress) -> None:
-    model, judging, grid = maps.model, ThresholdOptions.pick(options), _given(options, GridOptions)
+def _add_maps(page: Page, maps: Maps, options: Mapping[str, Any], progress: Progress) -> None:
+    model, judging, grid = maps.model, ThresholdOptions.pick(options), given(options, GridOptions)
     size = surface_size(model, **grid)
     limits.REPORT_CELLS.check(size.width * size.height)
     mapped = surface(
-        model, str(maps.raster), progress=progress.part(0, 0.4), **_given(options, *groups_of("surface"))
+        model, str(maps.raster), progress=progress.part(0, 0.4), **given(options, *groups_of("surface"))
     )
     page.notices += mapped.notices
     found = [
@@ -120,7 +76,7 @@ def _add_maps(page: _Page, maps: Maps, options: Mapping[str, Any], progress: Pro
     ]
     # A template may cover only part of the water, and a SAR model has no joint distribution off its sites.
     if model.options.covariance != "sar" and options.get("template") is None:
-        own = {**_given(options, *groups_of("zones")), "spacing": None}
+        own = {**given(options, *groups_of("zones")), "spacing": None}
         whole = zones(
             model, whole_area(model, options.get("clip"))[0], progress=progress.part(0.4, 0.7), **own
         )
@@ -153,14 +109,16 @@ def _add_maps(page: _Page, maps: Maps, options: Mapping[str, Any], progress: Pro
         (maps.error, "How far the estimate may be off. One new sample varies more."),
         (maps.extrapolation, "Where no sample speaks for a place, the map leans on the formula."),
     ]
-    page.maps += [_picture(maps, *drawing) for drawing in progress.part(0.7, 1, "Drawing").over(drawings)]
+    page.maps += [
+        Picture.of_map(maps, *drawing) for drawing in progress.part(0.7, 1, "Drawing").over(drawings)
+    ]
 
 
-def _add_checks(page: _Page, model: FittedModel, progress: Progress) -> None:
+def _add_checks(page: Page, model: FittedModel, progress: Progress) -> None:
     try:
         validation = cv(model, progress=progress.part(0, 0.8))
     except FitError as error:
-        page.notices.append(_left_out("validation", error))
+        page.notices.append(left_out("validation", error))
     else:
         page.findings.append(findings.of_validation(validation))
         page.notices += validation.notices
@@ -168,7 +126,7 @@ def _add_checks(page: _Page, model: FittedModel, progress: Progress) -> None:
         caption = (
             "Left: each site against its prediction from the others. Right: honest limits give level bars."
         )
-        page.checks.append(_Picture.of(validation.plot(), caption))
+        page.checks.append(Picture.of(validation.plot(), caption))
     progress.part(0.8, 1, "Drawing the variogram").update(0)
     try:
         variogram = model_variogram(model)
@@ -180,7 +138,7 @@ def _add_checks(page: _Page, model: FittedModel, progress: Progress) -> None:
             "How much two sites differ, trend aside, by their distance. Points below the grey band show "
             "that near sites are alike. They should follow the dashed line."
         )
-        page.checks.append(_Picture.of(variogram.plot().figure, caption))
+        page.checks.append(Picture.of(variogram.plot().figure, caption))
 
 
 def report(
@@ -193,8 +151,8 @@ def report(
 ) -> Report:
     """Write one self-contained HTML file for the people who decide.
 
-    It holds a plain summary, maps, the zones, validation, the variogram, every notice, and the versions,
-    input hashes and commands that repeat the run.
+    It holds a plain summary, maps, the zones, change through time, validation, the variogram, every notice,
+    and the versions, input hashes and commands that repeat the run.
 
     Parameters
     ----------
@@ -204,8 +162,6 @@ def report(
         no predicted maps.
     """
     # Matplotlib is slow to import, and no other method of a model should wait for it.
-    import jinja2
-
     from .map_figures import Maps
 
     refuse_unknown(options, *groups_of("report"))
@@ -218,42 +174,36 @@ def report(
         raise InputError("A report is of a whole hurdle model, not of one part.")
     inputs = (*model.paths, *supplied.rasters.values(), own.zones, grid.clip, grid.template)
     path, share, placed = (
-        check_output(out, overwrite, inputs),
+        check_page(out, overwrite, inputs),
         Progress.of(progress),
         model.survey.sites.xy is not None,
     )
-    if Path(out).suffix.lower() not in (".html", ".htm"):
-        raise OutputError(f"Cannot write a report to '{out}'. End its name with .html.")
-    page = _Page([findings.of_survey(model), findings.of_pattern(model)], list(model.notices))
+    page = Page([findings.of_survey(model), findings.of_pattern(model)], list(model.notices))
     # A missing covariate is an error if anything is asked of a map, and otherwise a gap in the report.
     asked = ThresholdOptions.pick(options).thresholds or supplied.changed() or grid.changed()
+    timed = at_one_time(page, model, options)
     with atomic_output(out, overwrite, inputs) as temporary, tempfile.TemporaryDirectory() as scratch:
-        marked = [] if own.zones is None else _add_zones(page, model, options, share.part(0, 0.2))
+        marked = [] if own.zones is None else _add_zones(page, model, timed, share.part(0, 0.2))
         maps, raster = Maps(model, None, marked, own.note), Path(scratch, "map.tif")
-        if asked or (placed and not covariates(model)):
+        if asked or (placed and not {*covariates(model)} - {model.options.time}):
             maps = Maps(model, raster, marked, own.note)
-            _add_maps(page, maps, options, share.part(0.2, 0.65))
+            _add_maps(page, maps, timed, share.part(0.2, 0.65 if model.options.time is None else 0.4))
+            if model.options.time is not None:
+                add_times(page, maps, timed, share.part(0.4, 0.65))
         elif placed:
             needed = listing(map(repr, covariates(model)))
             page.notices.append(
-                _left_out(
+                left_out(
                     "predicted maps", f"They need {needed}: give rasters (--raster) or constants (--set)."
                 )
             )
         if placed:
-            page.maps.append(_picture(maps, maps.observed, "What the samples held."))
+            page.maps.append(Picture.of_map(maps, maps.observed, "What the samples held."))
         _add_checks(page, model, share.part(0.65, 1))
-        notices = tuple(dict.fromkeys(page.notices))
-        environment = jinja2.Environment(
-            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-        )
-        environment.filters["number"] = number
-        html = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+        page.write(
+            temporary,
             title=own.title or f"Assessment of {response_label(model)}",
             note=own.note,
-            date=datetime.date.today().isoformat(),
-            page=page,
-            notices=notices,
             facts=summary.summary(model, notices=False).split("\n\n")[0],
             coefficients=summary.coefficients(model).reset_index(),
             parameters=summary.parameter_table(model).reset_index(),
@@ -261,6 +211,5 @@ def report(
                 model, "report", {**options, "out": Path(out).name}, ("zones", "clip", "template")
             ),
         )
-        temporary.write_text(html, encoding="utf-8", errors="replace")
         share.update(1)
-    return Report(path, "\n".join(f"{one.topic}: {one.text}" for one in page.findings), notices)
+    return Report(path, page.summary, page.distinct_notices)

@@ -17,15 +17,29 @@ from ..options.spec import Option, refuse_unknown
 Steps = Mapping[str, Mapping[str, Any]]
 
 _MODEL_FILE = "model.spglm"
+_FITTING = {"fit": "fit", "community": "fit_community"}
 _POSITIONAL = ("sites", "polygons")  # arguments of a command, not flags
 _ARGUMENTS = (*_POSITIONAL, "n", "out", "overwrite")  # what a step takes besides its job's options
 _TABLE_JOBS = ("predict", "assess", "zones", "areas", "suggest")  # they return a table and write nothing
-_RESULT_TABLES = {"cv": "result.sites", "variogram": "result.table", "simulation_study": "result.table"}
+_RESULT_TABLES = {
+    "index": "result.table",
+    "cv": "result.sites",
+    "variogram": "result.table",
+    "simulation_study": "result.table",
+}
 _OPTIONS_OF = {"variogram": "model-variogram", "simulation_study": "simulation-study"}
 
 
 def _as_python(formula: str, data: Any, *, steps: Steps | None = None, **options: Any) -> str:
-    fitting = _call("model = sg.fit", [repr(formula), repr(_plain("data", data))], _given("fit", options))
+    return script_of("fit", formula, data, steps, options)
+
+
+def script_of(
+    first_job: str, formula: str, data: Any, steps: Steps | None, options: Mapping[str, Any]
+) -> str:
+    """The script that starts with the job ``fit`` or ``community``."""
+    arguments = [repr(formula), repr(_plain("data", data))]
+    fitting = _call(f"model = sg.{_FITTING[first_job]}", arguments, _given(first_job, options))
     lines = ["import spglm_core as sg", "", fitting, "print(model.summary())"]
     for job, keywords in (steps or {}).items():
         given = _given(job, keywords)
@@ -81,12 +95,24 @@ def as_python(
 def _as_command(
     formula: str, data: Any, *, steps: Steps | None = None, shell: str | None = None, **options: Any
 ) -> str:
+    return command_of("fit", formula, data, steps, options, shell)
+
+
+def command_of(
+    first_job: str,
+    formula: str,
+    data: Any,
+    steps: Steps | None,
+    options: Mapping[str, Any],
+    shell: str | None = None,
+) -> str:
+    """The commands that start with the job ``fit`` or ``community``."""
     shell = shell or ("powershell" if os.name == "nt" else "posix")
     quoting: dict[str, Callable[[str], str]] = {"posix": shlex.quote, "powershell": _powershell_quote}
     if shell not in quoting:
         raise InputError(f"'{shell}' is not a choice for shell. The choices are: {', '.join(quoting)}.")
-    fitting = {"formula": formula, **_given("fit", options), "out": _MODEL_FILE}
-    commands = [["fit", _argument(_plain("data", data)), *_flags("fit", fitting)]]
+    fitting = {"formula": formula, **_given(first_job, options), "out": _MODEL_FILE}
+    commands = [[first_job, _argument(_plain("data", data)), *_flags(first_job, fitting)]]
     for job, keywords in (steps or {}).items():
         given = _given(job, keywords)
         first = [_argument(given.pop(name)) for name in _POSITIONAL if name in given]
@@ -124,7 +150,7 @@ def _described(job: str) -> dict[str, Option]:
 
 def _given(job: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords that differ from their defaults, checked and as plain values."""
-    described, own = _described(job), () if job == "fit" else _ARGUMENTS
+    described, own = _described(job), () if job in _FITTING else _ARGUMENTS
     refuse_unknown(
         {name: value for name, value in keywords.items() if name not in own},
         *groups_of(_OPTIONS_OF.get(job, job)),

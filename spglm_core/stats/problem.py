@@ -43,6 +43,8 @@ class Problem:
         -1 where the response is only known to lie below ``y``, 1 where above, and 0 where it is exact.
     areas
         Where sites crowd at high values, the area that each stands for; see `LeftOutScore`.
+    at_peak
+        Whether the estimator of ``auto`` stops at the peak, without the spread of the parameters about it.
     """
 
     y: Floats
@@ -60,6 +62,7 @@ class Problem:
     basis: Floats | None = None
     censored: Ints | None = None
     areas: Floats | None = None
+    at_peak: bool = False
 
     def __len__(self) -> int:
         return len(self.y)

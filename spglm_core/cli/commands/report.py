@@ -9,7 +9,7 @@ import click
 from ...options.jobs import groups_of
 from ..console import print_warnings, progress_bar
 from ..flags import flags_of, overwrite_flag
-from ..results import open_model
+from ..results import open_either
 
 
 @click.command("report")
@@ -20,7 +20,7 @@ from ..results import open_model
 def command(model_file: str, out: str, overwrite: bool, **options: Any) -> None:
     """Write a report with a plain summary, maps, zones and validation, as one HTML file."""
     with progress_bar() as progress:
-        report = open_model(model_file, progress=progress).report(
+        report = open_either(model_file, progress).report(
             out, overwrite=overwrite, progress=progress, **options
         )
     click.echo(f"{report.summary}\nWrote {out}")

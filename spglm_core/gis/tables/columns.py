@@ -37,7 +37,10 @@ _SENTINELS += [
     999.9,
 ]
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.]")
-_WITH_UNIT = re.compile(r"[$€£]\s?[-\d.,]+|[-+]?[\d.,]*\d\s?(%|[°µμ€$]\S{0,6}|[^\W\d][\w/²³]{0,7})")
+# 01May2021 is a date.
+_WITH_UNIT = re.compile(
+    r"[$€£]\s?[-\d.,]+|(?!\d\d?[A-Za-z]{3}\d\d)[-+]?[\d.,]*\d\s?(%|[°µμ€$]\S{0,6}|[^\W\d][\w/²³]{0,7})"
+)
 _TRUTH = {"true": Number(1.0), "false": Number(0.0)}
 
 

@@ -140,7 +140,7 @@ class Drift(Level):
 
     @classmethod
     def added(cls, terms: tuple[Term, ...], label: str, covariate: Floats) -> tuple[Term, ...]:
-        memories = [term.memory for term in terms if isinstance(term, Level)]
+        memories: list[Axis] = [term.memory for term in terms if isinstance(term, Level)]
         memories += [axis for term in terms if isinstance(term, Field) for axis in term.axes]
         memory = next((one for one in memories if isinstance(one, Memory)), None)
         if memory is None:

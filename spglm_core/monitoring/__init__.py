@@ -1,0 +1,1 @@
+"""Surveys that are repeated: the index of each time, and change between times."""
