@@ -26,7 +26,9 @@ class Distance(Algorithm):
             "Measures the shortest way through the water between every two sites, in metres. The table has a "
             "row for each pair, with the straight line and the detour ratio.\n"
             "It can also write a square matrix, the routes as lines, and a raster of the distance from the "
-            "nearest site. Sources limits the routes and the raster to those that start at some sites."
+            "nearest site. Sources limits the routes and the raster to those that start at some sites.\n"
+            "With a resistance, distance is the least cost on a grid, which Grid mask shows. Directions "
+            "draws the course that a fit along the channel follows."
         )
 
     def inputs(self) -> list[Any]:
@@ -38,6 +40,8 @@ class Distance(Algorithm):
             parameters.table_output("OUTPUT_MATRIX", tr("Matrix"), optional=True),
             parameters.layer_output("OUTPUT_ROUTES", tr("Routes"), optional=True),
             parameters.raster_output("OUTPUT_RASTER", tr("Distance raster"), optional=True),
+            parameters.raster_output("OUTPUT_MASK", tr("Grid mask"), optional=True),
+            parameters.layer_output("OUTPUT_DIRECTIONS", tr("Directions"), optional=True),
         ]
 
     def work(self, call: Call) -> None:
@@ -46,8 +50,19 @@ class Distance(Algorithm):
             raise Failure(
                 tr("Sources chooses the sites for the routes and the raster, and both are skipped.")
             )
-        result = sg.distances(call.value("INPUT"), progress=call.part(0, 0.4), **call.options("distance"))
+        options = call.options("distance")
+        if "OUTPUT_DIRECTIONS" in call.outputs:
+            options["along_channel"] = True
+        result = sg.distances(call.value("INPUT"), progress=call.part(0, 0.4), **options)
         call.note(result.notices)
+        if "OUTPUT_MASK" in call.outputs:
+            result.mask(call.outputs["OUTPUT_MASK"], overwrite=True)
+            call.looks["OUTPUT_MASK"] = Look(
+                group, bands=["water", *["resistance"] * ("resistance" in options)]
+            )
+        if "OUTPUT_DIRECTIONS" in call.outputs:
+            look = Look(group, tr("Directions"), style=vector_styles.directions)
+            call.write_table("OUTPUT_DIRECTIONS", result.directions(), look)
         if "OUTPUT_ROUTES" in call.outputs:
             routes = result.routes(starts.get("sources"), progress=call.part(0.4, 0.6))
             call.write_table(

@@ -24,7 +24,12 @@ from ..text import as_html, option_label, tr
 
 # Options that the plugin has no use for: it runs nothing outside QGIS's own process.
 LEFT_OUT = ("scheduler",)
-_LAYER_TYPES = {"water": compat.POLYGONS, "barriers": compat.LINES, "candidates": compat.POINTS}
+_LAYER_TYPES = {
+    "water": compat.POLYGONS,
+    "barriers": compat.LINES,
+    "centreline": compat.LINES,
+    "candidates": compat.POINTS,
+}
 
 
 def helped(parameter: Any, help: str, advanced: bool = False) -> Any:

@@ -15,7 +15,7 @@ from . import controls, jobs
 from .page import Page, figure, paragraph, table
 from .session import Session
 
-VARIOGRAM, VALIDATION, DISTANCES = range(3)
+VARIOGRAM, VALIDATION, DISTANCES, DIRECTIONS = range(4)
 
 
 class _Picture(QWidget):
@@ -61,6 +61,7 @@ class CheckPage(Page):
                 tr("Compare distances"),
                 tr("Does water distance predict better than a straight line?"),
             ),
+            (DIRECTIONS, tr("Course"), tr("Which way is the channel taken to run?")),
         ):
             button = QPushButton(text)
             button.setCheckable(True)
@@ -75,8 +76,17 @@ class CheckPage(Page):
         self.column.addWidget(self._variogram_row())
         self.column.addWidget(self.picture, 100)
         self.column.addWidget(self.reading, 1)
+        self._offer_directions()
+        session.edited.connect(self._offer_directions)
         session.outdated.connect(self._forget)
         session.fitted_anew.connect(self._forget)
+
+    def _offer_directions(self, _name: str = "") -> None:
+        """Only a fit along a channel has a course to show."""
+        wanted = any(self.session.controls[name].state() for name in ("along_channel", "centreline"))
+        self.views.button(DIRECTIONS).setVisible(wanted)
+        if not wanted and self.views.checkedId() == DIRECTIONS:
+            self.views.button(VARIOGRAM).setChecked(True)
 
     def _variogram_row(self) -> QWidget:
         self.bins, self.tuning = QSpinBox(), QWidget()
@@ -132,6 +142,7 @@ class CheckPage(Page):
             VARIOGRAM: (tr("Drawing the variogram"), jobs.variogram),
             VALIDATION: (tr("Cross-validating"), jobs.cross_validate),
             DISTANCES: (tr("Comparing distances"), jobs.compare_distances),
+            DIRECTIONS: (tr("Drawing the course"), jobs.directions),
         }[view]
 
         def done(checked: jobs.Checked, _fitted: jobs.Fitted) -> None:
@@ -148,7 +159,7 @@ class CheckPage(Page):
             return
         self._shown = checked
         self.picture.display(checked.image)
-        self.reading.setText((_variogram, _validation, _distances)[view](checked.figures))
+        self.reading.setText((_variogram, _validation, _distances, _directions)[view](checked.figures))
         own = fitted.model.notices if fitted else ()
         warnings = [notice for notice in (*checked.notices, *own) if notice.warning]
         self.session.told.emit("" if warnings else tr("No warnings."), warnings)
@@ -172,10 +183,21 @@ def _validation(scores: dict[str, Any]) -> str:
     )
 
 
+def _directions(_figures: None) -> str:
+    return html.escape(tr("The strokes should follow the flow. If they do not, give a centreline."))
+
+
 def _distances(comparison: dict[str, Any]) -> str:
     rows = []
     for row in comparison["candidates"]:
         name = tr("Straight line") if row["distance"] == "euclidean" else tr("Through the water")
+        way = row["model"].rpartition(", ")[2]
+        if row["distance"] == "channel":
+            name = (
+                tr("Along the channel, with resistance") if "resistance" in way else tr("Along the channel")
+            )
+        elif way.startswith("resistance"):
+            name = tr("With resistance") + way.removeprefix("resistance")
         if row["distance"] == "none":
             name = tr("No spatial term") if "no spatial term" in row["model"] else tr("Overall mean")
         rows.append(

@@ -243,6 +243,7 @@ def _control(option: Any) -> Any:
         filters = {
             "water": compat.POLYGON_LAYERS | compat.RASTER_LAYERS,
             "barriers": compat.LINE_LAYERS | compat.POLYGON_LAYERS,
+            "centreline": compat.LINE_LAYERS,
             "vector": compat.POLYGON_LAYERS,
             "raster": compat.RASTER_LAYERS,
             "source": compat.POINT_LAYERS | compat.TABLE_LAYERS,

@@ -107,6 +107,10 @@ def cross_validate(model: Any, values: Values, report: Report) -> Checked:
     return Checked(image, result.to_dict(), result.notices)
 
 
+def directions(model: Any, values: Values, _report: Report) -> Checked:
+    return Checked(pages.image(lambda figure: model.plot_directions(figure.subplots()), *values["picture"]))
+
+
 def compare_distances(model: Any, values: Values, report: Report) -> Checked:
     given = {**options(values, "fit"), "family": model.family, "method": model.method}
     if given.get("distance") == "euclidean":
@@ -150,7 +154,8 @@ def route(values: Values, report: Report) -> Any:
         o.name for o in sg.describe_options("assess")
     }
     given = {name: value for name, value in options(values, "distance").items() if name in shoreline}
-    given.pop("distance", None)
+    for name in ("along_channel", "centreline", *["distance"] * (given.get("distance") != "grid")):
+        given.pop(name, None)
     return sg.route(values["start"], values["end"], crs=values["canvas_crs"], progress=report, **given)
 
 

@@ -73,9 +73,12 @@ class ModelPage(Page):
         if reach := figures["covariance"]["practical_range"]:
             planar = self.session.findings is not None and self.session.findings.wkt is None
             words = tr("Sites are alike up to {0} apart in a straight line.")
-            if model.distance in ("path", "embedded"):
+            ratio, written = figures["covariance"].get("ratio", 1.0), figure if planar else length
+            if model.distance == "channel":
+                words = tr("Sites are alike up to {0} apart along the channel, and {1} across it.")
+            elif model.distance != "euclidean":
                 words = tr("Sites are alike up to {0} apart through the water.")
-            lines.append(words.format(figure(reach) if planar else length(reach)))
+            lines.append(words.format(written(reach), written(ratio * reach)))
         rows = [
             (name, figure(row["estimate"]), figure(row["std_error"]), _chance(row.get("p_value")))
             for name, row in list(figures["coefficients"].items())[:_MOST_COEFFICIENTS]

@@ -131,6 +131,11 @@ def routes(layer: Any) -> None:
     graduated(layer, "detour_ratio")
 
 
+def directions(layer: Any) -> None:
+    """Strokes along the water's course."""
+    single(layer, classes.BLUE)
+
+
 def suggestions(layer: Any) -> None:
     """New sites with their order."""
     single(layer, classes.ORANGE, 3.4)

@@ -17,6 +17,7 @@ from ..model.family_choice import kind_of
 from ..model.fitting import fit_survey, response_in
 from ..model.result_tables import plain
 from ..model.state import FittedModel
+from ..model.water_variants import in_straight_lines, ways_through_water
 from ..notices import Notice
 from ..options.jobs import groups_of
 from ..options.model import ModelOptions
@@ -32,6 +33,7 @@ from ..validation.folds import Folds, folds_of
 from .model import Model
 
 _SCORES = ["crps", "log_score", "rmse", "mean_ratio", "coverage_95"]
+_IN_WATER = ("water", "resistance", "channel")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +89,8 @@ class _Candidate:
     name: str
     formula: Formula
     options: ModelOptions
-    space: str  # baseline, none, euclidean or water
+    space: str  # baseline, none, euclidean, or one of _IN_WATER
+    survey: Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +157,7 @@ def _candidates(
         weights=None,
         neighbour_distance=None,
     )
+    flat = in_straight_lines(survey)
     offsets = "".join(f" + {offset.text}" for offset in formula.offsets)
     mean_only = parse_formula(f"{formula.response.label if formula.response else ''} ~ 1{offsets}")
     found = [
@@ -170,13 +174,12 @@ def _candidates(
                 priors={},
             ),
             "baseline",
+            flat,
         )
     ]
-    spaces = (
-        ("euclidean", "water")
-        if survey.lake is not None and survey.water.distance != "euclidean"
-        else ("euclidean",)
-    )
+    spaces = [("euclidean", "euclidean", flat), *ways_through_water(survey)]
+    # A ratio that is fixed for a channel would mean anisotropy to the others.
+    fix = {name: value for name, value in options.fix.items() if name != "ratio" or survey.course is None}
     for family, method in pairs:
         own: dict[str, Any] = {
             "family": family,
@@ -184,14 +187,16 @@ def _candidates(
             "presence_formula": options.presence_formula if FAMILIES[family].has_parts else None,
         }
         found.append(
-            _Candidate(f"{family} {method}, no spatial term", formula, replace(placeless, **own), "none")
+            _Candidate(
+                f"{family} {method}, no spatial term", formula, replace(placeless, **own), "none", flat
+            )
         )
         for covariance in (name for name in wanted.covariances or (options.covariance,) if name != "none"):
             spatial = replace(options, covariance=covariance, **own)
-            found += [
-                _Candidate(f"{family} {method}, {covariance}, {space}", formula, spatial, space)
-                for space in spaces
-            ]
+            for space, words, measured in spaces:
+                name = f"{family} {method}, {covariance}, {words}"
+                chosen = spatial if space == "channel" else replace(spatial, fix=fix)
+                found.append(_Candidate(name, formula, chosen, space, measured))
     return found
 
 
@@ -221,7 +226,14 @@ def _conclusions(ranked: list[_Entry]) -> tuple[str, ...]:
     def among(*spaces: str) -> list[_Entry]:
         return [entry for entry in ranked if entry.candidate.space in spaces]
 
-    best, water = ranked[0], among("water")
+    def beside_twin(subject: str, space: str, plainer: str, rival: str) -> list[str]:
+        """Set the best model of a space against the same model in a plainer one."""
+        own = among(space)
+        options = [replace(entry.candidate.options, fix={}) for entry in (*own[:1], *among(plainer))]
+        twins = [entry for entry, its in zip(among(plainer), options[1:]) if its == options[0]]
+        return _verdict(subject, own, twins, rival)
+
+    best, spatial = ranked[0], ("euclidean", *_IN_WATER)
     found = [
         f"Best: {best.candidate.name}."
         + (
@@ -230,20 +242,16 @@ def _conclusions(ranked: list[_Entry]) -> tuple[str, ...]:
             else ""
         )
     ]
-    found += _verdict("Modelling", among("none", "euclidean", "water"), among("baseline"), "the overall mean")
-    found += _verdict("The spatial term", among("euclidean", "water"), among("none"), "the formula alone")
-    twins = [
-        entry
-        for entry in among("euclidean")
-        if water and entry.candidate.options == water[0].candidate.options
-    ]
-    return (*found, *_verdict("Water distance", water, twins, "straight-line distance"))
+    found += _verdict("Modelling", among("none", *spatial), among("baseline"), "the overall mean")
+    found += _verdict("The spatial term", among(*spatial), among("none"), "the formula alone")
+    found += beside_twin("Water distance", "water", "euclidean", "straight-line distance")
+    found += beside_twin("Resistance", "resistance", "water", "plain water distance")
+    found += beside_twin("A longer range along the channel", "channel", "water", "plain water distance")
+    return tuple(found)
 
 
-def _entry(candidate: _Candidate, survey: Survey, folds: Folds, progress: Progress) -> _Entry:
-    if candidate.space == "euclidean":
-        survey = replace(survey, water=replace(survey.water, distance="euclidean"))
-    model = fit_survey(survey, candidate.formula, candidate.options, progress.part(0, 0.5))
+def _entry(candidate: _Candidate, folds: Folds, progress: Progress) -> _Entry:
+    model = fit_survey(candidate.survey, candidate.formula, candidate.options, progress.part(0, 0.5))
     validation = validate(model, folds, candidate.options.seed, progress.part(0.5, 1))
     return _Entry(candidate, model, validation, validation.sites.set_index("row")["crps"])
 
@@ -266,7 +274,7 @@ def _compare(formula: str, data: Any, *, progress: ProgressLike = None, **option
     for done, candidate in enumerate(candidates):
         step = share.part(0.05 + 0.95 * done / len(candidates), 0.05 + 0.95 * (done + 1) / len(candidates))
         try:
-            entries.append(_entry(candidate, survey, folds, step))
+            entries.append(_entry(candidate, folds, step))
         except LimitError:
             raise
         except (FitError, InputError) as error:
@@ -312,7 +320,8 @@ def _compare(formula: str, data: Any, *, progress: ProgressLike = None, **option
     of_folds = dict.fromkeys(
         n for entry in entries for n in entry.validation.notices if n.code.startswith("cv-")
     )
-    everything = (*survey.sites.notices, *notices, *of_folds)
+    assumed = [notice for notice in survey.sites.notices if notice.code != "resistance-strength"]
+    everything = (*assumed, *notices, *of_folds)
     return Comparison(
         table,
         models[ranked[0].candidate.name],
@@ -348,5 +357,7 @@ def compare(
     **options
         Those of ``describe_options("compare")``: all of `fit`, the folds of ``Model.cv``, and the lists
         ``families``, ``methods`` and ``covariances``. Each combination is tried with no spatial term, with
-        straight-line distance and, if there is a shoreline, with water distance.
+        straight-line distance and, if there is a shoreline, with water distance. A resistance is
+        tried beside that, at several strengths if none is given; and so is ``along_channel``, if it is asked
+        for or the water is a river.
     """

@@ -40,6 +40,7 @@ from ..reporting import report
 from ..reporting.report import Report
 from ..runtime.checkpoints import watched
 from ..runtime.progress import Progress, ProgressLike
+from ..survey.channel_directions import plot_directions
 from ..survey.cores import with_profile
 from ..survey.reading import model_formula, read_survey
 from ..validation import cross_validation
@@ -298,6 +299,10 @@ class Model:
         cutoff: float | None = None, directions: float | Sequence[float] = (), **options: Any,
     ) -> Variogram:  # fmt: skip
         """Estimate the semivariogram of the residuals, beside what the model expects."""
+
+    def plot_directions(self, ax: Any = None) -> Any:
+        """Draw the water's course that a fit with ``along_channel`` follows, and return the axes."""
+        return plot_directions(self._fitted.survey.course, self._fitted.survey.sites, ax)
 
     @_runs(diagnostics.diagnostics)
     def diagnostics(self, *, seed: int = 0) -> Diagnostics:

@@ -206,6 +206,15 @@ class Lake:
         """Return the distances from points, measured from the middle, to some sources of its fields."""
         return distances_at(fields, xy, self.cell_size, columns)
 
+    def resistance_at(self, xy: Floats) -> Floats:
+        """Return how much a metre counts at each point."""
+        return np.ones(len(xy))
+
+    def middle_of(self, water: int) -> Floats:
+        """Return the point from which the meshes of one body of water are measured."""
+        shore = self.outline.outer_shore(water)
+        return (shore.min(axis=0) + shore.max(axis=0)) / 2
+
     def body(self, water: int) -> Lake:
         """Return one body of water as a lake with exact paths."""
         return self.plain if self.waters == 1 else Lake(self.outline.polygon(water))
@@ -258,8 +267,7 @@ class Lake:
         for done, (body, rows) in enumerate(zip(bodies.tolist(), np.split(order, starts[1:]))):
             share = progress.part(done / len(bodies), (done + 1) / len(bodies), "Embedding the water")
             embedding = of_water(body, share)
-            shore = self.outline.outer_shore(body)
-            middle = (shore.min(axis=0) + shore.max(axis=0)) / 2
+            middle = self.middle_of(body)
             for start in range(0, len(rows), 16_384):
                 part = rows[start : start + 16_384]
                 result[part] = embedding.coordinates(xy[part] - middle)

@@ -22,7 +22,18 @@ _PARTS = {"points": np.float64, "triangles": np.int32, "passable": np.uint8, "po
 def pack(
     outline: Outline, cell_size: float | None, embeddings: Mapping[tuple[int, int], Embedding]
 ) -> dict[str, Any]:
-    """Return the state. Each row of ``embeddings`` holds a water, a dimension and the sizes of four parts."""
+    """Return the state."""
+    return {
+        "vertices": outline.vertices,
+        "ring_offsets": outline.ring_offsets.astype(np.int64),
+        "polygon_offsets": outline.polygon_offsets.astype(np.int64),
+        "cell_size": cell_size,
+        **pack_embeddings(embeddings),
+    }
+
+
+def pack_embeddings(embeddings: Mapping[tuple[int, int], Embedding]) -> dict[str, Any]:
+    """Return flat arrays. A row of ``embeddings`` holds a water, a dimension and four parts' sizes."""
     table, parts = [], []
     for key, embedding in sorted(embeddings.items()):
         mesh = embedding.mesh
@@ -30,13 +41,7 @@ def pack(
         position = embedding.position[_nodes_by_first_use(mesh)]
         parts.append([array.ravel() for array in (mesh.points, mesh.triangles, mesh.passable, position)])
         table.append([*key, *map(len, parts[-1])])
-    state: dict[str, Any] = {
-        "vertices": outline.vertices,
-        "ring_offsets": outline.ring_offsets.astype(np.int64),
-        "polygon_offsets": outline.polygon_offsets.astype(np.int64),
-        "cell_size": cell_size,
-        "embeddings": np.array(table, dtype=np.int64).reshape(-1, 2 + len(_PARTS)),
-    }
+    state: dict[str, Any] = {"embeddings": np.array(table, dtype=np.int64).reshape(-1, 2 + len(_PARTS))}
     for k, (name, dtype) in enumerate(_PARTS.items()):
         state[f"embedding_{name}"] = np.concatenate([[], *(arrays[k] for arrays in parts)]).astype(dtype)
     return state
@@ -48,6 +53,11 @@ def unpack(state: Mapping[str, Any]) -> tuple[Outline, float | None, dict[tuple[
     rings = _offsets(state["ring_offsets"], len(vertices), 3)
     outline = Outline(vertices, rings, _offsets(state["polygon_offsets"], len(rings) - 1, 1))
     cell_size = None if state["cell_size"] is None else float(_finite(state["cell_size"]))
+    return outline, cell_size, unpack_embeddings(state)
+
+
+def unpack_embeddings(state: Mapping[str, Any]) -> dict[tuple[int, int], Embedding]:
+    """Return what `pack_embeddings` was given."""
     table = _finite(state["embeddings"]).astype(np.intp).reshape(-1, 2 + len(_PARTS))
     parts = [
         np.split(_finite(state[f"embedding_{name}"]), np.cumsum(sizes))
@@ -65,7 +75,7 @@ def unpack(state: Mapping[str, Any]) -> tuple[Outline, float | None, dict[tuple[
         position = np.empty((len(mesh.node_xy), dimension))
         position[_nodes_by_first_use(mesh)] = stored.reshape(position.shape)
         embeddings[water, dimension] = Embedding(mesh, position)
-    return outline, cell_size, embeddings
+    return embeddings
 
 
 def _nodes_by_first_use(mesh: Mesh) -> Ints:

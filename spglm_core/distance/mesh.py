@@ -124,14 +124,19 @@ class Mesh:
             found[walking] = here
         return found
 
+    def triangles_at(self, xy: Floats) -> Ints:
+        """Return each point's water triangle, or -1 on land."""
+        low, cell, seeds = self._seeds
+        column, row = np.clip((xy - low) / cell, 0, _SEED_CELLS - 1).astype(np.intp).T
+        triangle = self._walk(xy, seeds[column, row])
+        return np.where(triangle < self.wet, triangle, -1)
+
     def locate(self, xy: Floats) -> tuple[Ints, Floats]:
         """Return each point's water triangle, and the points with any round-off onto the land taken back."""
         if not np.isfinite(xy).all():
             raise InputError("A position to measure water distance from is not a finite number.")
-        low, cell, seeds = self._seeds
-        column, row = np.clip((xy - low) / cell, 0, _SEED_CELLS - 1).astype(np.intp).T
-        triangle = self._walk(xy, seeds[column, row])
-        ashore = np.flatnonzero(triangle >= self.wet)
+        triangle = self.triangles_at(xy)
+        ashore = np.flatnonzero(triangle < 0)
         if len(ashore):
             xy = xy.copy()
             for i in ashore:

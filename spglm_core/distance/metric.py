@@ -36,6 +36,10 @@ class Metric(Protocol):
         Without one, a correlation function of the distances need not be valid, and must be checked.
         """
 
+    @property
+    def scale(self) -> float:
+        """How much a metre on the map usually counts at the sites: 1 unless the water resists."""
+
     def among_sites(self) -> Floats:
         """Return the symmetric (n, n) matrix. The caller must not change it."""
 
@@ -64,6 +68,7 @@ class Euclidean:
     name = "euclidean"
     straight = True
     dimension = 2
+    scale = 1.0
 
     def among_sites(self) -> Floats:
         return cdist(self.sites, self.sites)

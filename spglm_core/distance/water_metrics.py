@@ -26,6 +26,8 @@ class Water(Protocol):
 
     def measure(self, fields: Any, xy: Floats, columns: Ints) -> Floats: ...
 
+    def resistance_at(self, xy: Floats) -> Floats: ...
+
     def water_of(self, xy: Floats) -> Ints: ...
 
     def embedded(self, xy: Floats, water: Ints, max_dimension: int | None) -> Floats: ...
@@ -70,6 +72,10 @@ class PathMetric:
     def sites(self) -> Floats:
         return self.positions[self.column]
 
+    @property
+    def scale(self) -> float:
+        return float(np.median(self.lake.resistance_at(self.sites)))
+
     def among_sites(self) -> Floats:
         return self.fields.among_sources[np.ix_(self.column, self.column)]
 
@@ -113,6 +119,10 @@ class EmbeddedMetric:
     @property
     def dimension(self) -> int:
         return self.position.shape[1]
+
+    @property
+    def scale(self) -> float:
+        return float(np.median(self.lake.resistance_at(self.sites)))
 
     def among_sites(self) -> Floats:
         return self._from(self.water, self.position)

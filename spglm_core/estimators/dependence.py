@@ -13,8 +13,8 @@ from ..arrays import Floats, Ints
 from ..errors import FitError, InputError
 from ..runtime.checkpoints import checkpoint
 from ..stats.covariance.places import OTHER_WATER, Places
-from ..stats.covariance.separations import ROW, TIME, Separations
-from ..stats.pairs import Pairs, pairs_in_plane, pairs_of_matrix
+from ..stats.covariance.separations import ACROSS, ROW, TIME, Separations
+from ..stats.pairs import Pairs, beside_course, channel_weights, pairs_in_plane, pairs_of_matrix, typical_gap
 from ..stats.parameters import ParameterSpace, Values
 from ..stats.problem import Problem
 from ..stats.variogram import PairBins
@@ -23,6 +23,7 @@ from ..stats.variogram_fit import VariogramPoints, fit_variogram
 # A variogram cannot see below its first bin, and a nugget of exactly zero would let two close sites
 # that disagree dominate the coefficients.
 LEAST_NUGGET_SHARE = 0.01
+_COURSE_SECTORS = (7.0, 20.0, 45.0)  # degrees from the water's course, finest where most pairs lie
 
 
 def growing_edges(distance: Floats, pairs: Pairs | None = None, most_first: float = np.inf) -> Floats:
@@ -115,6 +116,10 @@ class Dependence:
         sector = lag_class = np.zeros(len(bins.first), dtype=int)
         if pairs.east is not None and pairs.north is not None:
             sector = np.rint(np.degrees(np.arctan2(pairs.east, pairs.north)) / 45).astype(int) % 4
+        if ACROSS in self._problem.places.inputs:
+            sector = np.searchsorted(
+                _COURSE_SECTORS, beside_course(bins, self._problem.places.inputs[ACROSS])
+            )
         if lags is not None and pairs.distance is not None and lags.any():
             lag_class = np.searchsorted([0, *np.quantile(lags[lags > 0], [0.1, 0.3, 0.6])], lags)
         code = 4 * lag_class + sector
@@ -130,20 +135,23 @@ class Dependence:
 
     def points(self, residuals: Floats, signal: Floats | None = None) -> VariogramPoints:
         """The semivariogram. ``signal`` is the share of each residual's variance that is not pure noise."""
-        columns = []
+        columns, across = [], self._problem.places.inputs.get(ACROSS)
         for bins, azimuth, lags, share in self._classes:
             found = bins.variogram(residuals, self._problem.options.variogram_estimator)
             one, other, ones = bins.first, bins.second, np.ones(len(found.gamma))
             lag = ones if lags is None else lags
             weakened = ones if signal is None else bins.mean_by_bin(np.sqrt(signal[one] * signal[other]))
-            columns.append(
-                [found.distance, np.radians(azimuth) * ones, lag, found.gamma, found.pairs / share, weakened]
-            )
-        distance, angle, lag, gamma, pairs, attenuation = np.hstack(columns)
+            gap = 0 * ones if across is None else typical_gap(bins, across)
+            angle = np.radians(azimuth) * ones
+            columns.append([found.distance, angle, lag, gap, found.gamma, found.pairs / share, weakened])
+        distance, angle, lag, gap, gamma, pairs, attenuation = np.hstack(columns)
         if not gamma.any():
             raise FitError("The residuals do not differ between sites, so no correlation can be estimated.")
+        if across is not None:
+            pairs = pairs * channel_weights(distance, gap)
         east, north = distance * np.sin(angle), distance * np.cos(angle)
-        at = Separations(gamma.shape, distance, None, east, north, {TIME: lag}, {TIME: 0 * lag})
+        ends = {TIME: lag, ACROSS: gap}, {TIME: 0 * lag, ACROSS: 0 * gap}
+        at = Separations(gamma.shape, distance, None, east, north, *ends)
         return VariogramPoints(at, gamma, pairs, attenuation)
 
     def by_variogram(self, points: VariogramPoints, space: ParameterSpace, start: Values | None) -> Values:

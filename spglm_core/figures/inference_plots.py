@@ -32,10 +32,11 @@ def plot_variogram(
     anisotropic: bool,
     label: str,
     unit: str,
+    direction: str,
 ) -> Any:
     """Draw a variogram, and its curve by distance and azimuth.
 
-    A marker's area shows its pairs, and that of a thin bin is hollow.
+    A marker's area shows its pairs, and that of a thin bin is hollow. ``direction`` formats an azimuth.
     """
     ax, reach = _axes(ax), float(table["distance"].max()) * 1.04 or 1.0
     per_unit, unit = (1000.0, "km") if unit and reach > 5000 else (1.0, unit)
@@ -60,7 +61,7 @@ def plot_variogram(
             edgecolors=colour,
             zorder=3,
         )
-        ax.plot([], [], "o", color=colour, label="Observed" if azimuth < 0 else f"Azimuth {azimuth:g}°")
+        ax.plot([], [], "o", color=colour, label="Observed" if azimuth < 0 else direction.format(azimuth))
         if curve and (anisotropic or not order):
             line = colour if anisotropic or single else "black"
             name = None if order else f"Fitted {model} curve"

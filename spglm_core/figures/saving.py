@@ -13,9 +13,14 @@ from ..gis.files.atomic import atomic_output, check_output
 _FORMATS = (".png", ".svg", ".pdf")
 
 
+def is_plot(path: str | os.PathLike[str]) -> bool:
+    """Whether the name is that of a picture."""
+    return Path(path).suffix.lower() in _FORMATS
+
+
 def check_plot_output(path: str | os.PathLike[str], overwrite: bool, inputs: Iterable[object]) -> None:
     """Raise an OutputError unless a plot may be written at the path."""
-    if Path(path).suffix.lower() not in _FORMATS:
+    if not is_plot(path):
         raise OutputError(
             f"Cannot write a plot to '{path}'. End its name with one of: {', '.join(_FORMATS)}."
         )

@@ -50,7 +50,7 @@ def isotropy_test(
 
     An exact ``reml`` or ``ml`` fit with straight-line distance is tested against geometric anisotropy by
     likelihood ratio. Any other is tested by comparing a score statistic of its residuals with those of
-    ``simulations`` isotropic fields.
+    ``simulations`` isotropic fields. A fit along a channel is tested against a ``ratio`` of 1.
     """
     fitted, share = state_of(model), Progress.of(progress).part(0, 1, "Testing isotropy")
     simulations = Option("simulations", 199, "", "integer", minimum=19, maximum=100_000).checked(simulations)
@@ -59,11 +59,13 @@ def isotropy_test(
     problem = part.problem
     if not problem.covariance.correlations:
         raise InputError("Isotropy is a property of a spatial covariance, and this model has none.")
+    if problem.covariance.follows_channel:
+        return _along_channel(problem, share)
     if problem.covariance.anisotropic:
         fit = _refitted(problem, False, share.part(0, 0.3))
     if (
         not fitted.options.estimator.has_likelihood
-        or fitted.distance.name != "euclidean"
+        or not site_metric(fitted).straight
         or problem.approximated
     ):
         plain = replace(part, problem=replace(problem, covariance=problem.covariance.with_anisotropy(False)))
@@ -83,6 +85,21 @@ def isotropy_test(
     conclusion = verdict(p_value, "the correlation depends on direction")
     return HypothesisTest(
         "Likelihood-ratio test of isotropy", statistic, 2, p_value, conclusion, details, tuple(notices)
+    )
+
+
+def _along_channel(problem: Problem, progress: Progress) -> HypothesisTest:
+    if not problem.options.estimator.has_likelihood:
+        raise InputError("Along a channel, isotropy is tested by likelihood ratio. Fit with reml or ml.")
+    held = {name: value for name, value in problem.held.items() if name != "ratio"}
+    plain = estimate(replace(problem, held={**held, "ratio": 1.0}), progress.part(0, 0.5))
+    directed = estimate(replace(problem, held=held), progress.part(0.5, 1))
+    statistic, notices = twice_log_ratio(plain, directed)
+    p_value = boundary_tail(statistic, 1, True)
+    details = {name: directed.parameters[name] for name in ("ratio", "range")}
+    conclusion = verdict(p_value, "the range is shorter across the channel than along it")
+    return HypothesisTest(
+        "Likelihood-ratio test of isotropy", statistic, 1, p_value, conclusion, details, tuple(notices)
     )
 
 

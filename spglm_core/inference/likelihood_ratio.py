@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.state import state_of
 from ..notices import Notice
-from ..stats.covariance.separations import TIME
+from ..stats.covariance.separations import ACROSS, TIME
 from ..stats.covariance.structure import Covariance
 from ..stats.hypotheses import boundary_tail, spans
 from ..stats.problem import Fit, Problem
@@ -44,6 +44,10 @@ def _covariance_nested(small: Problem, large: Problem) -> bool:
         return False
     if inner.model == "none":
         return True
+    if inner.follows_channel and not same_values(
+        small.places.inputs[ACROSS], large.places.inputs.get(ACROSS)
+    ):
+        return False
     one, other = small.places, large.places
     if one.metric and other.metric:
         some = np.arange(one.count)[:: 1 + one.count // 300]
@@ -104,6 +108,8 @@ def _nesting(small: Problem, small_fit: Fit, large: Problem, large_fit: Fit) -> 
     ):
         return bool(large.covariance.correlations) or len(zeroed) > 1, False
     undefined = any(name.startswith("partial_sill") for name in zeroed)
+    if large.covariance.follows_channel and "ratio" in large_fit.estimated:
+        zeroed += ["ratio"] * ("ratio" not in small_fit.estimated and implied["ratio"] == 1)
     return bool(zeroed) or to_poisson or (shape, large.covariance.model) == (
         2.0,
         "powered_exponential",

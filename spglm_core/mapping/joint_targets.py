@@ -9,7 +9,7 @@ from typing import Any, Callable, cast
 import numpy as np
 
 from ..errors import InputError
-from ..model.distance_choice import metric_of
+from ..model.distance_choice import is_raw, metric_of
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..prediction.distributions.predictive import joined
@@ -37,7 +37,7 @@ def require_field(model: FittedModel) -> None:
 def prepare_joint(model: FittedModel, progress: Progress) -> list[Notice]:
     """Embed the water if that is still to do, and say what the joint distribution assumes beyond the fit."""
     notices = []
-    if model.distance.name == "path":
+    if is_raw(model.metric):
         metric_of(model.survey, "embedded", model.options.covariance, progress)
         message = (
             "Each place has the distribution that the map shows. The correlation between places is taken "

@@ -51,7 +51,7 @@ def _obstacle(survey: Survey, options: ModelOptions) -> str:
         return f"The method {options.method} needs the full matrix. Use the method reml or ml."
     if (
         survey.lake is not None
-        and survey.water.distance == "path"
+        and survey.water.distance == survey.lake.kind
         and options.covariance not in ("none", "ar1")
     ):
         return f"Raw path distance needs the full matrix. Set {setting('distance', 'embedded')}."

@@ -15,7 +15,7 @@ from ..prediction.kriging import Kriged
 from ..prediction.predictors import LatentPredictor
 from ..runtime.progress import Progress
 from ..stats.site_areas import is_preferential
-from .distance_choice import fit_parts
+from .distance_choice import fit_parts, is_raw
 from .family_choice import Kind
 from .member_choice import Candidate, candidates_for
 from .stacking import LeftOut, stacking_weights
@@ -39,7 +39,7 @@ def combined(written: FittedModel, kind: Kind | None, progress: Progress) -> Fit
             described.append(candidate.description)
         except (FitError, InputError) as error:
             # All members share one distance, so one that raw paths fail sends all to the embedding.
-            raw_paths = written.metric is not None and written.metric.dimension is None
+            raw_paths = is_raw(written.metric)
             if isinstance(error, LimitError) or (isinstance(error, InvalidCovarianceError) and raw_paths):
                 raise
             remarks.append(

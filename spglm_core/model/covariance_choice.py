@@ -12,11 +12,12 @@ from ..catalog import DYNAMICS, TERMS
 from ..distance.metric import Metric
 from ..errors import InputError
 from ..options.model import ModelOptions
+from ..options.reading import setting
 from ..stats.covariance.axes import Autoregression, usual_step
 from ..stats.covariance.dynamics import with_dynamics
 from ..stats.covariance.places import Places
 from ..stats.covariance.sections import DEPTH, THICKNESS, in_depth
-from ..stats.covariance.separations import ROW, TIME, Inputs
+from ..stats.covariance.separations import ACROSS, ROW, TIME, Inputs
 from ..stats.covariance.structure import Covariance
 from ..stats.covariance.terms import Intercept, Nugget, Sar, Term
 from ..stats.families.base import Family
@@ -81,9 +82,15 @@ def covariance_of(
         raise InputError("The covariance ar1 needs the column of times: give time.")
     if options.time is not None and (model == "sar" or (model == "none" and not options.dynamics)):
         raise InputError(f"time has no effect with the covariance {model}. Use ar1, or a spatial covariance.")
-    if directional and not (spatial and metric is not None and metric.name == "euclidean"):
+    across = None if metric is None else metric.across(metric.sites)
+    if across is not None:
+        if options.anisotropy or not spatial:
+            raise InputError("along_channel goes with neither anisotropy nor the covariance sar. Give one.")
+        inputs[ACROSS], directional = across, False
+    if directional and not (spatial and metric is not None and metric.straight):
         raise InputError(
-            "Anisotropy needs a spatial covariance and straight-line distance: set distance 'euclidean'."
+            "Anisotropy needs a spatial covariance and straight-line distance: set distance 'euclidean'. In "
+            f"a river or a harbour, use {setting('along_channel', True)} instead."
         )
     if quasi and formula.groups:
         raise InputError(
@@ -100,6 +107,7 @@ def covariance_of(
             raise InputError(f"The quasi methods cannot fit {variable.text}. Use reml, ml or pql, or poly().")
         terms = TERMS[variable.kind].load().added(terms, variable.text, inputs[variable.text])
     covariance = Covariance((*terms, *[Nugget()] * _has_nugget(options, family, trials, spatial)))
+    covariance = covariance if across is None else covariance.along_channel()
     _check_replication(options, covariance, inputs)
     measured = None if model in ("ar1", "sar") else metric
     return covariance, Places(len(trials), measured, inputs, directional, bool(options.approximate))

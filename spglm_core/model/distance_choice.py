@@ -38,17 +38,19 @@ def distances_to_try(survey: Survey, covariance: str, approximate: bool = False)
         yield "euclidean", "no shoreline was given" if asked == "auto" else "as asked"
     elif covariance in ("none", "ar1"):
         yield "euclidean", "the model has no spatial term"
+    elif survey.course is not None:
+        yield "channel", "through the water, with a shorter range across its course than along it"
     elif asked != "auto":
         yield asked, "as asked"
     elif approximate:
         yield "embedded", "the approximation for large data needs coordinates, which raw paths do not have"
     elif len(survey.sites) > MOST_PATH_SITES:
         yield "embedded", f"raw paths are not checked for more than {MOST_PATH_SITES:,} sites"
+    elif survey.water.on_grid and len(survey.sites) > (most := survey.lake.most_sites()):
+        yield "embedded", f"the grid holds raw paths for no more than {most:,} sites"
     else:
-        yield (
-            "path",
-            "shortest paths through the water give a valid covariance at the sites and across the water",
-        )
+        paths = f"{'least-cost' if survey.water.on_grid else 'shortest'} paths through the water"
+        yield survey.lake.kind, f"{paths} give a valid covariance at the sites and across the water"
         yield "embedded", f"raw paths through the water do not give a valid {covariance} covariance here"
 
 
@@ -64,7 +66,26 @@ def metric_of(survey: Survey, kind: str, covariance: str, progress: Progress = S
     if kind == "euclidean" or survey.lake is None:
         return Euclidean(xy)
     most = int(dimensions) if np.isfinite(dimensions) else None
+    if kind == "channel" and survey.course is not None:
+        return survey.course.metric(survey.lake, xy, most, progress)
     return survey.lake.metric(xy, kind, max_dimension=most, progress=progress)
+
+
+def is_raw(metric: Metric | None) -> bool:
+    """Whether the distances are raw paths, which have no coordinates and need not give a valid covariance."""
+    return metric is not None and metric.dimension is None
+
+
+def is_embedded(metric: Metric | None) -> bool:
+    """Whether the distances only come close to the paths through the water."""
+    return metric is not None and not metric.straight and metric.dimension is not None
+
+
+def keeping_distance(survey: Survey, metric: Metric | None) -> Survey:
+    """The survey, such that another fit takes the same kind of distance through the water."""
+    if metric is None or metric.straight or survey.course is not None:
+        return survey
+    return replace(survey, water=replace(survey.water, distance=metric.name))
 
 
 def _on_a_line(xy: Floats) -> bool:
@@ -77,8 +98,7 @@ def fit_parts(survey: Survey, parts: Sequence[Submodel], progress: Progress) -> 
     fits = []
     for done, problem in enumerate(part.problem for part in parts):
         share, metric = progress.part(done / len(parts), (done + 1) / len(parts)), problem.places.metric
-        raw = metric is not None and metric.dimension is None
-        fits.append(_fit_by_paths(survey, problem, share) if raw else _estimate(problem, share))
+        fits.append(_fit_by_paths(survey, problem, share) if is_raw(metric) else _estimate(problem, share))
     return tuple(fits)
 
 

@@ -25,7 +25,7 @@ from ..stats.formula.parsing import Formula
 from ..survey.reading import Survey
 from .approximation_choice import suited_to_size
 from .combining import combined
-from .distance_choice import distances_to_try, fit_parts, metric_of
+from .distance_choice import distances_to_try, fit_parts, is_embedded, keeping_distance, metric_of
 from .family_choice import Kind, kind_of, settled
 from .responses import (
     check_detects,
@@ -38,6 +38,7 @@ from .responses import (
 from .self_check import check_calibration
 from .state import DistanceChoice, FittedModel
 from .submodels import designs_of, parts_of
+from .water_variants import with_best_strength
 
 
 def fit_survey(
@@ -52,6 +53,7 @@ def fit_survey(
     check_information(y, table, name, chosen)
     check_support(y, trials, table, name, chosen)
     with watched(progress) as share, sharing_distances():
+        survey, share = with_best_strength(survey, formula, chosen, kind, share)
         # Some options describe one family, and leave no choice among them.
         described = (options.family, options.link, options.presence_formula, options.nugget)
         model = _fit(survey, formula, chosen, kind if described == (None,) * 4 else None, share)
@@ -75,9 +77,7 @@ def refit(
     """Fit the same sites by the same kind of distance, with another formula or other options."""
     if model.is_part:
         raise InputError("One part of a hurdle model cannot be refitted alone. Fit the whole model again.")
-    survey = model.survey
-    if model.distance.name in ("path", "embedded"):
-        survey = replace(survey, water=replace(survey.water, distance=model.distance.name))
+    survey = keeping_distance(model.survey, model.metric)
     return fit_survey(survey, formula or model.formula, replace(model.options, **changes), progress)
 
 
@@ -108,10 +108,10 @@ def _fit(
             if order == len(kinds) - 1:
                 raise
     distance, remarks = model.distance, model.remarks
-    if kind == "embedded" and survey.lake is not None and metric is not None:
+    if is_embedded(metric) and survey.lake is not None and metric is not None:
         reach = parts[-1].problem.covariance.practical_range(fits[-1].parameters)
         distance = replace(distance, distortion=distortion(survey.lake, metric, reach))
-        if survey.water.distance == "auto":
+        if survey.water.distance == "auto" and survey.course is None:
             remarks += (
                 Notice(
                     "distance-embedded", f"Water distance is taken from an embedding of the lake: {reason}."

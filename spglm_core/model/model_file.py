@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ..catalog import PREDICTORS
-from ..distance.lake import Lake
+from ..distance.channel.course import Course
+from ..distance.grid.grid_lake import lake_from_state
 from ..errors import FitError, InputError, LimitError, ModelFileError, listing
 from ..gis.coordinates.crs import as_wkt
 from ..gis.coordinates.plane import Plane
@@ -63,6 +64,7 @@ def document_of(model: FittedModel) -> dict[str, Any]:
         "coordinate_columns": survey.coordinate_columns,
         "weights": survey.weights,
         "lake": None if survey.lake is None else survey.lake.state(),
+        "course": None if survey.course is None else survey.course.state(),
         "distance": dataclasses.asdict(model.distance),
         **_submodels(model),
         "members": [_member(member, model) for member in model.members],
@@ -216,15 +218,17 @@ def _restored(document: dict[str, Any], path: str, progress: Progress) -> Fitted
     sources = {
         name: Source(str(item["path"]), str(item["sha256"])) for name, item in document["sources"].items()
     }
+    lake = None if document["lake"] is None else lake_from_state(document["lake"])
     survey = Survey(
         sites,
-        None if document["lake"] is None else Lake.from_state(document["lake"]),
+        lake,
         ReadOptions(**document["reading"]),
         WaterOptions(**document["water"]),
         document["moved"],
         {name: ((0, 1)[axis], as_wkt(crs)) for name, (axis, crs) in document["coordinate_columns"].items()},
         sources,
         document["weights"],
+        Course.from_state(lake.plain, document["course"]) if lake and document.get("course") else None,
     )
     as_wkt(sites.plane.wkt), as_wkt(sites.crs)
     options, choice = ModelOptions(**document["options"]), document["distance"]

@@ -271,7 +271,7 @@ class FittedModel:
         if self.metric is None:
             return np.inf
         positions = np.unique(self.metric.sites, axis=0)
-        return float(cKDTree(positions).query(positions, k=2)[0][:, 1].max())
+        return float(cKDTree(positions).query(positions, k=2)[0][:, 1].max()) * self.metric.scale
 
     @cached_property
     def reach(self) -> float:

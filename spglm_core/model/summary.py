@@ -76,6 +76,8 @@ def parameter_table(model: FittedModel) -> pd.DataFrame:
                 ends = value * np.exp(np.clip(margin / value, -50, 50))
             if name == "power" or (name == "rho" and part.problem.covariance.temporal):
                 ends = np.clip(ends, *((1, 2) if name == "power" else (-1, 1)))
+            if name == "ratio" and part.problem.covariance.follows_channel:
+                ends = np.minimum(ends, 1.0)
             status = (
                 f"on {fit.bounds[name]} bound"
                 if name in fit.bounds
@@ -208,6 +210,8 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
         facts["Covariance"] += f", practical range {length(reach, bool(plane.wkt))}"
         facts["Covariance"] += f" in the {part.name} part" if model.has_parts else ""
         facts["Distance"] = f"{distance.name} ({distance.reason})"
+    if covariance.follows_channel:
+        facts["Channel"] = f"the range along it is {1 / fit.parameters['ratio']:.3g} times that across it"
     if figures := distance.distortion:
         facts["Embedding"] = (
             f"{figures['dimension']:.0f} dimensions; distances are {figures['ratio_05']:.2f} to "

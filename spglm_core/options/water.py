@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
 from .spec import Options, option
 
-DISTANCES = ("auto", "euclidean", "path", "embedded")
+DISTANCES = ("auto", "euclidean", "path", "embedded", "grid")
+INPUTS = ("water", "land", "barriers", "resistance", "centreline")
 ENGINES = ("scipy", "networkx")
 
 
@@ -22,7 +24,9 @@ class WaterOptions(Options):
     land: Any = option(None, "Land polygons: cut out of the water, or with water all round them.", "vector")
     barriers: Any = option(None, "Lines that no path may cross, such as dams and causeways.", "vector")
     water_layer: str | None = option(None, "The layer to read where the water or land file has several.")
-    water_crs: str | None = option(None, "The CRS of water, land and barrier layers that state none.")
+    water_crs: str | None = option(
+        None, "The CRS of water, land, barrier and centreline layers that state none."
+    )
     water_values: str = option(
         "auto",
         "Which cells of a water raster are water. auto takes all but zero, provided that they have one sign.",
@@ -31,8 +35,31 @@ class WaterOptions(Options):
     distance: str = option(
         "auto",
         "How distance is measured. With a shoreline, auto takes the shortest path through the water where "
-        "that gives a valid model, and its embedding where not.",
+        "that gives a valid model, and its embedding where not. grid takes the shortest path on a raster of "
+        "the water.",
         choices=DISTANCES,
+    )
+    resistance: Any = option(
+        None,
+        "A raster of how many times each stretch of water counts; distance is then the least cost on a grid. "
+        "With preferred depths, a raster of depth.",
+        "raster",
+    )
+    preferred_depths: Any = option(
+        None, "The shallowest and the deepest water that suits, as in 30,90. Other depths resist."
+    )
+    resistance_strength: float | None = option(
+        None,
+        "How much more the least suitable depth counts: 0 is no resistance. A fit estimates it if not given.",
+        "number",
+        minimum=0,
+        maximum=1e6,
+    )
+    along_channel: bool = option(
+        False, "Let the range be shorter across the water's course than along it (parameter ratio).", "flag"
+    )
+    centreline: Any = option(
+        None, "Lines that give the water's course, in place of the outline. Implies along_channel.", "vector"
     )
     snap_distance: float | None = option(
         None,
@@ -61,6 +88,35 @@ class WaterOptions(Options):
         super().__post_init__()
         if self.routing_cell_size == 0:
             raise InputError("routing_cell_size must be more than 0.")
+        if self.depths is not None:
+            object.__setattr__(self, "preferred_depths", ",".join(f"{end:.15g}" for end in self.depths))
+        if self.centreline is not None:
+            object.__setattr__(self, "along_channel", True)
+
+    @property
+    def depths(self) -> tuple[float, float] | None:
+        """``preferred_depths`` as numbers."""
+        if (given := self.preferred_depths) is None:
+            return None
+        try:
+            shallowest, deepest = map(float, re.split("[,;]", given) if isinstance(given, str) else given)
+        except (TypeError, ValueError):
+            shallowest = deepest = 0.0
+        if not 0 <= shallowest < deepest:
+            raise InputError(
+                f"preferred_depths must be two rising depths of 0 or more, as in 30,90; not {given!r}."
+            )
+        return shallowest, deepest
+
+    @property
+    def on_grid(self) -> bool:
+        """Whether paths run on a raster of the water."""
+        return self.distance == "grid" or self.resistance is not None
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """The layers and rasters, by option name."""
+        return {name: getattr(self, name) for name in INPUTS}
 
 
 @dataclass(frozen=True)

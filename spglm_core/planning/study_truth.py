@@ -14,7 +14,7 @@ from ..gis.pieces import spacing_for
 from ..mapping.covariates import CovariateSource, covariates
 from ..mapping.joint_targets import prepare_joint, require_field
 from ..model import summary
-from ..model.distance_choice import metric_of
+from ..model.distance_choice import is_raw, metric_of
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.mapping import CovariateOptions
@@ -149,9 +149,7 @@ def world_of(
         else:
             spread = _places(model, part.problem, targets, progress.part(0.5, 1))
             fields.append(_exact_scores(replace(part.problem, places=spread), fit, marginals[-1]))
-    if len(everywhere[0]) > _EXACT_POINTS and (
-        model.distance.name == "path" or model.fits[0].on_response_scale
-    ):
+    if len(everywhere[0]) > _EXACT_POINTS and (is_raw(model.metric) or model.fits[0].on_response_scale):
         message = (
             f"With more than {_EXACT_POINTS:,} points, the true field is simulated sequentially, on the "
             "embedding of any water and with its correlation on the normal scale. The true range is then "
@@ -169,7 +167,8 @@ def _places(model: FittedModel, problem: Problem, targets: Targets, progress: Pr
     if metric is not None and len(targets) > len(metric.sites):
         survey = replace(model.survey, sites=replace(model.survey.sites, xy=targets.xy))
         metric = metric_of(survey, metric.name, model.options.covariance, progress)
-    return replace(problem.places, count=len(targets), metric=metric, inputs=targets.inputs)
+    places = replace(problem.places, metric=metric)
+    return replace(places, count=len(targets), inputs=places.located(targets).inputs)
 
 
 def _exact_scores(problem: Problem, fit: Fit, marginal: Predictive) -> NormalScores:

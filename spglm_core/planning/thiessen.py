@@ -23,7 +23,7 @@ from ..gis.vectors import geo_frame
 from ..mapping.covariates import label_columns
 from ..mapping.depths import interval_of
 from ..mapping.joint_targets import require_field
-from ..model.distance_choice import MOST_PATH_SITES
+from ..model.distance_choice import MOST_PATH_SITES, is_embedded
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..numerals import number
@@ -73,7 +73,7 @@ class Stations:
         means = np.bincount(own, (values * weights)[used]) / np.bincount(own, weights[used])
         lake, metric = model.survey.lake, None
         if lake is not None and model.survey.water.distance != "euclidean" and len(xy):
-            exact = len(xy) <= MOST_PATH_SITES and model.distance.name != "embedded"
+            exact = len(xy) <= MOST_PATH_SITES and not is_embedded(model.metric)
             metric = lake.metric(
                 xy, lake.kind if exact or len(xy) < _FEW_STATIONS else "embedded", progress=progress
             )

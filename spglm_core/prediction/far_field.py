@@ -41,7 +41,7 @@ def suits(places: Places, covariance: Covariance) -> bool:
     """Whether the covariance is a smooth function of position alone, and there are enough sites."""
     return (
         places.metric is not None
-        and places.metric.name == "euclidean"
+        and places.metric.straight
         and places.count > 2.5 * _TERMS
         and covariance.of_distance_alone
         and all(not correlation.rugged for correlation in covariance.correlations)

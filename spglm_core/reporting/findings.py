@@ -18,8 +18,6 @@ from ..options.mapping import ThresholdOptions
 from ..planning.zone_estimates import zone_names
 from ..validation.cross_validation import Validation
 
-_DISTANCES = {"euclidean": "in a straight line", "path": "through the water", "embedded": "through the water"}
-
 
 def zone_table(estimates: pd.DataFrame, judging: ThresholdOptions, totals: bool) -> pd.DataFrame:
     """The result of `zones` with each estimate and its limits in one cell."""
@@ -77,6 +75,15 @@ def of_survey(model: FittedModel) -> Finding:
     )
 
 
+def _how_measured(model: FittedModel) -> str:
+    if model.metric is None or model.metric.straight:
+        return "in a straight line"
+    words = "through the water"
+    if model.parts[-1].problem.covariance.follows_channel:
+        words = f"along the water's course, and {model.fits[-1].parameters['ratio']:.0%} as far across it"
+    return words + "; water that resists counts for more" * (model.survey.water.resistance is not None)
+
+
 def of_pattern(model: FittedModel) -> Finding:
     table, sentences = summary.coefficients(model), []
     table = table[~table.index.str.endswith("Intercept") & (table["std_error"] > 0)]
@@ -119,7 +126,7 @@ def of_pattern(model: FittedModel) -> Finding:
         )
         sentences.append(
             f"Apart from the trend, sites are alike up to about {far} from each other, measured "
-            f"{_DISTANCES[model.distance.name]}."
+            f"{_how_measured(model)}."
         )
     else:
         sentences.append("The model has no correlation with distance.")

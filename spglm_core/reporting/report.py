@@ -26,6 +26,7 @@ from ..options.spec import refuse_unknown
 from ..planning.zone_estimates import zone_names, zones
 from ..planning.zone_points import HECTARE, whole_area
 from ..runtime.progress import Progress, ProgressLike
+from ..survey.channel_directions import plot_directions
 from ..validation.cross_validation import cv
 from ..variography.variogram import model_variogram
 from . import findings
@@ -127,6 +128,11 @@ def _add_checks(page: Page, model: FittedModel, progress: Progress) -> None:
             "Left: each site against its prediction from the others. Right: honest limits give level bars."
         )
         page.checks.append(Picture.of(validation.plot(), caption))
+    if model.survey.course is not None:
+        caption = "Sites are taken to stay alike for longer along these strokes than across them."
+        page.checks.append(
+            Picture.of(plot_directions(model.survey.course, model.survey.sites).figure, caption)
+        )
     progress.part(0.8, 1, "Drawing the variogram").update(0)
     try:
         variogram = model_variogram(model)

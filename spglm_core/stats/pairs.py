@@ -86,6 +86,26 @@ def pairs_in_plane(xy: Floats, seed: int) -> Pairs:
     return Pairs(spread, fraction, measured(near[:, 0], near[:, 1]), radius)
 
 
+def beside_course(bins: PairBins, across: Floats) -> Floats:
+    """Return the angle in degrees, from 0 to 90, between each pair and the water's course."""
+    share = np.abs(across[bins.first] - across[bins.second]) / np.maximum(bins.distance, 1e-300)
+    return np.degrees(np.arcsin(np.minimum(share, 1.0)))
+
+
+def typical_gap(bins: PairBins, across: Floats) -> Floats:
+    """Return the mean offset across the course between the ends of each bin's pairs."""
+    return bins.mean_by_bin(np.abs(across[bins.first] - across[bins.second]))
+
+
+def channel_weights(distance: Floats, gap: Floats) -> Floats:
+    """Return the share of its pairs that each bin counts for in a curve along a channel.
+
+    Nearly all pairs in a river are many widths apart. They say little of the ratio, and would swamp the rest.
+    """
+    width = max(float(gap.max()), float(distance.max()) / 20, 1e-300)
+    return (1 + (distance / width) ** 2) ** -2
+
+
 def along(bins: PairBins, xy: Floats, azimuth: float, tolerance: float) -> PairBins:
     """Keep the pairs whose straight line is within the tolerance of an azimuth, clockwise from north.
 

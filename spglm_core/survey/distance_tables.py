@@ -17,6 +17,8 @@ from shapely.geometry import LineString
 
 from .. import limits
 from ..arrays import Floats
+from ..distance.channel.course import Course
+from ..distance.grid.grid_lake import GridLake
 from ..distance.lake import Lake
 from ..distance.metric import Euclidean, Metric
 from ..distance.water_metrics import PathMetric
@@ -32,6 +34,8 @@ from ..options.signatures import calls, hiding_private_types
 from ..options.spec import refuse_unknown
 from ..options.water import DistanceOptions, DistanceRasterOptions, WaterOptions
 from ..runtime.progress import Progress, ProgressLike
+from . import channel_directions, grid_export
+from .routing import routed
 from .shoreline import open_lake, place_sites
 
 
@@ -45,7 +49,8 @@ class Distances:
     matrix
         The square table, with the sites' ids as index and columns.
     distance
-        How they were measured: ``euclidean``, ``path`` or ``embedded``.
+        How they were measured: ``euclidean``, ``path``, ``grid`` or ``embedded``. With a resistance they
+        are costs, in metres of water that does not resist.
     notices
         What was moved, left out or assumed.
     """
@@ -57,6 +62,7 @@ class Distances:
     _lake: Lake | None = field(repr=False)
     _metric: Metric = field(repr=False)
     _inputs: tuple[object, ...] = field(repr=False)
+    _course: Course | None = field(default=None, repr=False)
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
@@ -92,8 +98,8 @@ class Distances:
             The id, or ids, of the sites whose routes to all others are wanted. By default, every site.
             A pair comes once, and not at all if it is in separate waters.
         """
-        if self.distance == "embedded":
-            raise InputError(f"An embedding has no routes. Set {setting('distance', 'path')}.")
+        if self._lake is not None and self._metric.dimension and not self._metric.straight:
+            raise InputError(f"An embedding has no routes. Set {setting('distance', self._lake.kind)}.")
         places, xy, matrix = self._places(sources), self._sites.xy, self.matrix.to_numpy()
         limits.ROUTES.check(len(places) * (len(xy) - (len(places) + 1) / 2))
         waiting, pairs, lines = np.ones(len(xy), dtype=bool), [], []
@@ -132,7 +138,7 @@ class Distances:
         lake, plane, places = self._lake, self._sites.plane, self._places(sources)
         report = Progress.of(progress).part(0, 1, "Mapping distance")
         xy, metric = self._sites.xy, self._metric.subset(np.array(places))
-        if lake is not None and self.distance == "path":
+        if lake is not None and metric.dimension is None:
             metric = lake.paths(metric.sites, progress=report.part(0, 0.1))
         bounds = lake.bounds if lake else (*xy.min(axis=0), *xy.max(axis=0))
         size = DistanceRasterOptions(cell_size=cell_size).cell_size
@@ -155,6 +161,45 @@ class Distances:
                 distance=self.distance, sources=listing((self._sites.ids[i] for i in places), 100)
             )
         return Path(out)
+
+    def _grid(self) -> GridLake:
+        if not isinstance(self._lake, GridLake):
+            raise InputError(f"These distances were measured on no grid. Set {setting('distance', 'grid')}.")
+        return self._lake
+
+    def mask(self, out: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the grid as a GeoTIFF, and return its path.
+
+        The band ``water`` is 1 where a cell's centre is in the water, and else 0. With a resistance, the band
+        ``resistance`` holds it.
+        """
+        return grid_export.write_mask(self._grid(), self._sites.plane, out, overwrite, self._inputs)
+
+    def graph(self, sites: Any = None) -> Any:
+        """Return the grid as an undirected networkx graph, with the cost of each edge as its ``weight``.
+
+        Nodes have ``x`` and ``y`` in the working plane, and the ``kind`` ``cell``, ``shore`` or ``site``.
+
+        Parameters
+        ----------
+        sites
+            The id, or ids, of the sites to add as nodes under their ids; by default all. A path of `matrix`
+            never steps on a third site, so with more than two the graph's can be slightly shorter.
+        """
+        places = self._places(sites)
+        return grid_export.graph(self._grid(), self._sites.xy[places], [self._sites.ids[i] for i in places])
+
+    def directions(self) -> Any:
+        """Return the course that ``along_channel`` follows, as a GeoDataFrame of short strokes.
+
+        ``azimuth`` is in degrees clockwise from the plane's north. ``strength`` is about 1 in a channel, and
+        falls to 0 in open water, which has no strokes.
+        """
+        return channel_directions.directions_table(self._course, self._sites)
+
+    def plot_directions(self, ax: Any = None) -> Any:
+        """Draw `directions` on the water with the sites, and return the matplotlib axes."""
+        return channel_directions.plot_directions(self._course, self._sites, ax)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,10 +233,14 @@ def _distances(points: Any, *, progress: ProgressLike = None, **options: Any) ->
     report = Progress.of(progress)
     sites = read_sites(points, reading)
     limits.DENSE_SITES.check(len(sites))
-    lake, notices = open_lake(water, sites, report.part(0, 0.2))
+    lake, notices = open_lake(water, sites, report.part(0, 0.1))
     metric: Metric = Euclidean(sites.xy)
+    course = None
+    if lake is not None:
+        sites = sites if water.distance == "euclidean" else place_sites(lake, sites, water)
+        lake, course, remarks = routed(lake, sites, water, report.part(0.1, 0.2))
+        notices += remarks
     if lake is not None and water.distance != "euclidean":
-        sites = place_sites(lake, sites, water)
         if water.distance == "embedded":
             metric = lake.metric(sites.xy, "embedded", progress=report.part(0.2, 0.9))
         else:
@@ -202,8 +251,8 @@ def _distances(points: Any, *, progress: ProgressLike = None, **options: Any) ->
     )
     notices = (*sites.notices, *notices)
     report.update(1)
-    inputs = (points, reading.stations, water.water, water.land, water.barriers)
-    return Distances(matrix, metric.name, notices, sites, lake, metric, inputs)
+    inputs = (points, reading.stations, *water.inputs.values())
+    return Distances(matrix, metric.name, notices, sites, lake, metric, inputs, course)
 
 
 @calls(_distances, "distance")

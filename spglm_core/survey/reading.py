@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
+from ..distance.channel.course import Course
 from ..distance.lake import Lake
 from ..errors import FormulaError, InputError
 from ..gis.files.paths import fingerprint, local_file, split_layer
@@ -24,6 +25,7 @@ from ..stats.covariance.sections import DEPTH, THICKNESS
 from ..stats.formula.parsing import Formula, parse_formula
 from .censoring import as_response
 from .cores import UNIT_COLUMNS, with_sections
+from .routing import routed
 from .shoreline import open_lake, place_sites
 from .times import with_dates
 
@@ -53,6 +55,8 @@ class Survey:
         The inputs by option name, ``data`` being the sites.
     weights
         The SAR weights among the sites, where the user gave a matrix.
+    course
+        The water's course, where distance follows its channels.
     """
 
     sites: Sites
@@ -63,6 +67,7 @@ class Survey:
     coordinate_columns: dict[str, tuple[int, str | None]] = field(default_factory=dict)
     sources: dict[str, Source] = field(default_factory=dict)
     weights: Floats | None = None
+    course: Course | None = None
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -143,17 +148,20 @@ def read_survey(formula: Formula, data: Any, keywords: Mapping[str, Any], progre
     coordinate_columns = _coordinate_columns(sites, covariates)
     lake, notices = open_lake(water, sites, progress)
     placed, moved = replace(sites, notices=sites.notices + notices), np.zeros(len(sites))
+    course = None
     if lake is not None:
         placed = place_sites(lake, placed, water)
+        lake, course, notices = routed(lake, placed, water, progress)
+        placed = replace(placed, notices=placed.notices + notices)
         moved = np.hypot(*(placed.xy - sites.xy[sites.table.index.get_indexer(placed.table.index)]).T)
     inputs = {"data": data, "stations": reading.stations, "weights": options.weights}
-    inputs.update(water=water.water, land=water.land, barriers=water.barriers)
+    inputs.update(water.inputs)
     sources = {name: source_of(value) for name, value in inputs.items() if value is not None}
     sources["data"] = replace(sources["data"], sha256=sites.fingerprint)
     weights = (
         None if options.weights is None else read_weights(options.weights, placed, reading.id is not None)
     )
-    return Survey(placed, lake, reading, water, moved, coordinate_columns, sources, weights)
+    return Survey(placed, lake, reading, water, moved, coordinate_columns, sources, weights, course)
 
 
 def source_of(value: Any) -> Source:

@@ -37,11 +37,14 @@ def open_lake(
 ) -> tuple[Lake | None, tuple[Notice, ...]]:
     """Read the water into the sites' plane. The same shoreline gives the same `Lake`, and all it built."""
     if options.water is None and options.land is None:
-        if options.distance in ("path", "embedded") or options.barriers is not None:
-            wanted = (
-                "Barriers need" if options.barriers is not None else f"Distance '{options.distance}' needs"
-            )
-            raise InputError(f"{wanted} a shoreline. Give {setting('water')} or {setting('land')}.")
+        for asked, subject in (
+            (options.barriers is not None, "Barriers need"),
+            (options.distance not in ("auto", "euclidean"), f"Distance '{options.distance}' needs"),
+            (options.on_grid or options.depths or options.resistance_strength, "Resistance needs"),
+            (options.along_channel, "Distance along a channel needs"),
+        ):
+            if asked:
+                raise InputError(f"{subject} a shoreline. Give {setting('water')} or {setting('land')}.")
         return None, ()
     if sites.xy is None:
         raise InputError(
@@ -53,12 +56,13 @@ def open_lake(
     digest = hashlib.sha256(outline.vertices.tobytes() + outline.ring_offsets.tobytes()).digest()
     routed = options.distance != "euclidean"
     tolerance = options.shore_tolerance if routed else options.shore_tolerance or 0
-    key = digest, options.routing_cell_size, tolerance
+    cell_size = None if options.on_grid or not routed else options.routing_cell_size
+    key = digest, cell_size, tolerance
     with _lock:
         known = _kept.pop(key, None)
     if known is None:
         outline, remarks = _simplify(outline, tolerance, progress.part(0.5, 1, "Simplifying the shoreline"))
-        known = Lake(outline, options.routing_cell_size), remarks
+        known = Lake(outline, cell_size), remarks
     if routed:
         limits.ROUTED_VERTICES.check(len(known[0].outline.vertices))
     with _lock:

@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..distance.channel.course import ChannelMetric
 from ..distance.metric import Euclidean, Metric
 from ..errors import FitError, InputError, InvalidCovarianceError
 from ..estimators.estimate import estimate
 from ..mapping import at_points, covariates, surfaces
 from ..mapping.surfaces import Surface
 from ..model import summary
-from ..model.distance_choice import check_paths, distances_to_try, metric_of
+from ..model.distance_choice import check_paths, distances_to_try, is_raw, metric_of
 from ..model.responses import transform_notices
 from ..model.self_check import check_calibration
 from ..model.state import DistanceChoice, FittedModel
@@ -34,6 +35,7 @@ from ..prediction.classical import Block, ClassicalPredictor, Variant
 from ..prediction.predictors import Predictor
 from ..runtime.progress import Progress, ProgressLike
 from ..stats.covariance.places import Places
+from ..stats.covariance.separations import ACROSS
 from ..stats.formula.parsing import Formula
 from ..stats.median_polish import median_polish
 from ..survey.reading import Survey, model_formula, read_survey
@@ -52,7 +54,10 @@ class _State(FittedModel):
 
     @cached_property
     def predictors(self) -> tuple[Predictor, ...]:
-        return (ClassicalPredictor(self.parts[0].problem, self.fits[0], site_metric(self), self.variant),)
+        metric = site_metric(self)
+        if isinstance(metric, ChannelMetric):
+            metric = metric.stretched(self.fits[0].parameters["ratio"])
+        return (ClassicalPredictor(self.parts[0].problem, self.fits[0], metric, self.variant),)
 
 
 @hiding_private_types
@@ -230,11 +235,13 @@ def _with_variogram(trend: _State, metric: Metric, keywords: Mapping[str, Any]) 
     if "nugget" in curve.estimated and values["nugget"] < _LEAST_NUGGET_SHARE * sill:
         values["nugget"] = _LEAST_NUGGET_SHARE * sill  # keeps the matrix of close sites regular
     options = replace(trend.options, covariance=covariance.model, method="reml")
-    places = Places(len(part.rows), metric, directional=covariance.anisotropic)
+    across = metric.across(metric.sites)
+    inputs = {} if across is None else {ACROSS: across}
+    places = Places(len(part.rows), metric, inputs, covariance.anisotropic)
     problem = replace(part.problem, places=places, covariance=covariance, options=options, held=values)
     fit = replace(plain, kind="latent") if trend.variant.neighbours else estimate(problem)
     fit = replace(fit, parameters=values, estimated=curve.estimated, bounds=curve.bounds, log_likelihood=None)
-    if metric.name == "path":
+    if is_raw(metric):
         check_paths(survey, problem, fit)
     parts = (replace(part, problem=problem),)
     options = replace(options, method="quasi")  # the covariance comes from the variogram, not a likelihood

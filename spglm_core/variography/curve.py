@@ -12,15 +12,16 @@ from ..errors import InputError, did_you_mean, listing
 from ..notices import Notice
 from ..options.variography import CurveOptions
 from ..stats.covariance.places import Places
-from ..stats.covariance.separations import Separations
+from ..stats.covariance.separations import ACROSS, Separations
 from ..stats.covariance.structure import Covariance
 from ..stats.parameters import ParameterSpace, Values
 from ..stats.variogram_fit import VariogramPoints, fit_variogram
 
 
 def separations(distance: Floats, azimuth: Floats | float) -> Separations:
-    angle = np.radians(azimuth)
-    return Separations(distance.shape, distance, None, distance * np.sin(angle), distance * np.cos(angle))
+    """Pairs at an azimuth from north or, for a covariance that follows a channel, from the water's course."""
+    east, north = distance * np.sin(np.radians(azimuth)), distance * np.cos(np.radians(azimuth))
+    return Separations(distance.shape, distance, None, east, north, {ACROSS: east}, {ACROSS: 0 * east})
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,12 @@ class Curve:
 
 def structure_of(options: CurveOptions, metric: Metric) -> Covariance:
     anisotropic = options.anisotropy or "ratio" in options.fix
-    if anisotropic and metric.name != "euclidean":
+    nugget = options.nugget or "nugget" in options.fix
+    if not options.anisotropy and metric.across(metric.sites[:1]) is not None:
+        return Covariance.named(options.covariance, nugget).along_channel()
+    if anisotropic and not metric.straight:
         raise InputError("An anisotropic curve needs straight-line distance: set distance 'euclidean'.")
-    return Covariance.named(options.covariance, options.nugget or "nugget" in options.fix, anisotropic)
+    return Covariance.named(options.covariance, nugget, anisotropic)
 
 
 def fit_curve(points: VariogramPoints, options: CurveOptions, metric: Metric) -> Curve:
@@ -63,7 +67,9 @@ def fit_curve(points: VariogramPoints, options: CurveOptions, metric: Metric) ->
                 f"{listing(names)}."
             )
         least = -np.inf if name == "angle" else 0.0 if name in covariance.variances else 1e-300
-        if value < least or (name.startswith("exponent") and value > 2):
+        most = 2 if name.startswith("exponent") else np.inf
+        most = 1 if name == "ratio" and covariance.follows_channel else most
+        if value < least or value > most:
             raise InputError(f"{name} cannot be fixed at {value:g}.")
     space = ParameterSpace.of(parameters, options.fix)
     if space.free and (len(points.gamma) < len(space.free) or level == 0):

@@ -83,7 +83,7 @@ def sites_sampled(used: int, total: int) -> tuple[Notice, ...]:
 
 def cloud_of(values: Floats, metric: Metric, seed: int) -> Cloud:
     """Pair the sites. Where there are many, sample pairs for straight lines, and sites for paths."""
-    straight = metric.name == "euclidean"
+    straight = metric.straight
     order = standard_order(metric.sites, values, None if straight else MOST_SITES_FOR_ALL_PAIRS, seed)
     metric = metric.subset(order)
     pairs = pairs_in_plane(metric.sites, seed) if straight else pairs_of_matrix(metric.among_sites())

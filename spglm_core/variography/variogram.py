@@ -32,7 +32,7 @@ from ..runtime.progress import Progress, ProgressLike
 from ..stats.covariance.structure import Covariance
 from ..stats.formula.parsing import Formula
 from ..stats.moments import moments_of
-from ..stats.pairs import MOST_SITES_FOR_ALL_PAIRS, along
+from ..stats.pairs import MOST_SITES_FOR_ALL_PAIRS, along, beside_course, channel_weights, typical_gap
 from ..stats.problem import Fit
 from ..stats.variogram import THIN_BIN_PAIRS, PairBins, edges_for
 from ..stats.variogram_fit import VariogramPoints
@@ -51,6 +51,7 @@ from .residuals import (
 )
 
 COMPASS = (0.0, 45.0, 90.0, 135.0)
+_FROM_COURSE = (0.0, 20.0, 70.0)
 _PERMUTATIONS = Option("permutations", 99, "", "integer", minimum=39, maximum=100_000)
 
 
@@ -94,7 +95,8 @@ class Variogram:
     table
         A row for each bin that holds pairs: ``direction`` (NaN for all directions), the edges ``start`` and
         ``end``, the mean ``distance``, ``pairs``, ``gamma`` and the curve's value ``fitted``. A model's
-        variogram also has ``expected``: the semivariance that the model itself implies.
+        variogram also has ``expected``: the semivariance that the model itself implies. Along a channel,
+        ``direction`` is the angle with the water's course.
     """
 
     table: pd.DataFrame
@@ -121,12 +123,12 @@ class Variogram:
 
     @property
     def criterion(self) -> float | None:
-        """The sum of pairs * (gamma / fitted - 1)^2."""
+        """The sum of pairs * (gamma / fitted - 1)^2. Along a channel, distant pairs count for less."""
         return self._curve.criterion
 
     @property
     def distance(self) -> str:
-        """The distance in use: ``euclidean``, ``path`` or ``embedded``."""
+        """The distance in use: ``euclidean``, ``path``, ``grid``, ``embedded`` or ``channel``."""
         return self._subject.cloud.metric.name
 
     def curve(self, distances: Any, direction: float | None = None) -> np.ndarray:
@@ -175,10 +177,19 @@ class Variogram:
         from ..figures.inference_plots import plot_variogram
 
         table = self.envelope() if envelope else self.table
-        curve, anisotropic = self._curve if self.parameters else None, self._curve.covariance.anisotropic
+        terms, subject = self._curve.covariance, self._subject
+        curve, naming = self._curve.__call__, "Azimuth {:g}°"
+        if terms.follows_channel:
+            curve, naming = self._through_bins, "{:g}° from the course"
+        drawn, directed = curve if self.parameters else None, terms.anisotropic or terms.follows_channel
         return plot_variogram(
-            ax, table, curve, self.covariance, anisotropic, self._subject.label, self._subject.unit
+            ax, table, drawn, self.covariance, directed, subject.label, subject.unit, naming
         )
+
+    def _through_bins(self, distance: Floats, azimuth: Floats | float) -> Floats:
+        """The curve at the bins' own angles, which the width of a channel narrows as distance grows."""
+        bins = self.table[self.table["direction"] == azimuth]
+        return np.interp(distance, bins["distance"], bins["fitted"], left=np.nan, right=np.nan)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the variogram as plain values, as ``spglm variogram --json`` prints it."""
@@ -206,6 +217,18 @@ def _edges(cloud: Cloud, options: BinOptions, directional: bool) -> Floats:
     return equal if options.bins or options.cutoff or directional else growing_edges(distance)
 
 
+def _from_course(
+    every: PairBins, across: Floats, binning: BinOptions
+) -> tuple[tuple[float, ...], list[PairBins]]:
+    """Sort the pairs by their angle with the water's course: by default, each to the nearest of a few."""
+    angle = beside_course(every, across)
+    if binning.directions:
+        turns = [np.abs(angle - abs((one + 90) % 180 - 90)) for one in binning.directions]
+        return binning.directions, [every.where(turn <= binning.tolerance + 1e-9) for turn in turns]
+    nearest = np.searchsorted(np.convolve(_FROM_COURSE, [0.5, 0.5], "valid"), angle)
+    return _FROM_COURSE, [every.where(nearest == order) for order in range(len(_FROM_COURSE))]
+
+
 def variogram_of(subject: Subject, keywords: Mapping[str, Any]) -> Variogram:
     """Bin a subject's pairs and fit the curve."""
     binning, shape, cloud = BinOptions.pick(keywords), CurveOptions.pick(keywords), subject.cloud
@@ -216,11 +239,14 @@ def variogram_of(subject: Subject, keywords: Mapping[str, Any]) -> Variogram:
             "'relative'."
         )
     directions = binning.directions or (COMPASS if structure_of(shape, cloud.metric).anisotropic else ())
-    edges = _edges(cloud, binning, bool(directions))
+    across = cloud.metric.across(cloud.metric.sites)
+    edges = _edges(cloud, binning, bool(directions) and across is None)
     every, share = cloud.pairs.binned(edges)
-    classes = [along(every, cloud.metric.sites, azimuth, binning.tolerance) for azimuth in directions] or [
-        every
-    ]
+    if across is None:
+        classes = [along(every, cloud.metric.sites, azimuth, binning.tolerance) for azimuth in directions]
+    else:
+        directions, classes = _from_course(every, across, binning)
+    classes = classes or [every]
     tables, weights = [], []
     for azimuth, bins in zip(directions or (np.nan,), classes):
         found, used = bins.variogram(cloud.values, binning.estimator), bins.counts > 0
@@ -236,6 +262,10 @@ def variogram_of(subject: Subject, keywords: Mapping[str, Any]) -> Variogram:
             "Widen them."
         )
     distance, azimuths = table["distance"].to_numpy(), table["direction"].fillna(0.0).to_numpy()
+    if across is not None:
+        gaps = np.concatenate([typical_gap(bins, across) for bins in classes])
+        azimuths = np.degrees(np.arcsin(np.minimum(gaps / np.maximum(distance, 1e-300), 1.0)))
+        weights = [np.concatenate(weights) * channel_weights(distance, gaps)]
     points = VariogramPoints(
         separations(distance, azimuths), table["gamma"].to_numpy(), np.concatenate(weights)
     )
@@ -311,20 +341,21 @@ def _variogram(formula: str, data: Any, *, progress: ProgressLike = None, **opti
     y, drawn = _with_limits_drawn(survey, parsed, share.part(0.3, 0.3))
     part, fit = fit_trend(survey, parsed, trend, y)
     values = residuals_of(part.problem.y, moments_of(part.problem, fit, part.problem.as_targets()), kind)[0]
-    notices, metric = (*survey.sites.notices, *drawn, *fit.notices), None
+    notices = (*survey.sites.notices, *drawn, *fit.notices)
+    metric: Metric = Euclidean(survey.sites.xy)
     if survey.lake is not None and survey.water.distance != "euclidean":
         used = standard_order(survey.sites.xy, values, MOST_SITES_FOR_ALL_PAIRS, seed)
         notices, values = notices + sites_sampled(len(used), len(values)), values[used]
-        metric = survey.lake.metric(
-            survey.sites.xy[used],
-            "embedded" if survey.water.distance == "embedded" else "path",
-            max_dimension=max(int(dimensions), 2) if np.isfinite(dimensions) else None,
-            progress=share.part(0.3, 0.8, "Measuring distances"),
-        )
+        xy, most = survey.sites.xy[used], max(int(dimensions), 2) if np.isfinite(dimensions) else None
+        step = share.part(0.3, 0.8, "Measuring distances")
+        if survey.course is not None:
+            metric = survey.course.metric(survey.lake, xy, most, step)
+        else:
+            way = "embedded" if survey.water.distance == "embedded" else survey.lake.kind
+            metric = survey.lake.metric(xy, way, max_dimension=most, progress=step)
     share.part(0.8, 1, "Pairing the sites").update(0)
-    measured: Metric = Euclidean(survey.sites.xy) if metric is None else metric
     label = label_of(parsed, trend, kind)
-    subject = Subject(cloud_of(values, measured, seed), label, unit_of(survey), seed, notices, kind == "none")
+    subject = Subject(cloud_of(values, metric, seed), label, unit_of(survey), seed, notices, kind == "none")
     result = variogram_of(subject, options)
     share.update(1)
     return result

@@ -9,6 +9,7 @@ import click
 from ...errors import InputError
 from ...options.jobs import groups_of
 from ...options.mapping import CovariateOptions, GridOptions, OutputOptions, RasterOptions, ThresholdOptions
+from ...options.water import INPUTS
 from ...runtime.progress import Progress
 from ..console import progress_bar
 from ..flags import flags_of, json_flag, overwrite_flag
@@ -46,7 +47,7 @@ def command(
     if sites and (not out or any(on_map.values())):
         raise InputError("--at needs --out, and takes no --cell-size, --clip, --template or --cog.")
     inputs = [points, sites, *anywhere["rasters"].values(), *on_map.values()]
-    inputs += [options[name] for name in ("stations", "water", "land", "barriers")]
+    inputs += [options[name] for name in ("stations", *INPUTS)]
     outputs = Outputs(out if sites else None, plot, overwrite, inputs)
     if out and not sites:
         check_output(out, overwrite, inputs)

@@ -11,10 +11,15 @@ from ...options.water import WaterOptions
 from ..console import print_json, print_notices, progress_bar
 from ..flags import flags_of, json_flag
 
+_OF_ROUTING = (
+    *("distance", "barriers", "routing_cell_size", "shore_tolerance"),
+    *("resistance", "preferred_depths", "resistance_strength", "along_channel", "centreline"),
+)
+
 
 @click.command("inspect")
 @click.argument("file")
-@flags_of(ReadOptions, WaterOptions, without=("distance", "barriers", "routing_cell_size", "shore_tolerance"))
+@flags_of(ReadOptions, WaterOptions, without=_OF_ROUTING)
 @click.option("--response", metavar="COL", help="A column whose units and non-detects to describe.")
 @json_flag
 def command(file: str, as_json: bool, **options: Any) -> None:

@@ -9,6 +9,7 @@ from click.core import ParameterSource
 
 from ...errors import InputError
 from ...options.jobs import groups_of
+from ...options.water import INPUTS
 from ..console import print_json, print_notices, progress_bar
 from ..flags import flags_of, json_flag, overwrite_flag
 from ..results import Outputs, model_outputs, open_model, part_flag, plot_flag, show, table_flag
@@ -51,7 +52,7 @@ def command(
             outputs = model_outputs(model, out, plot, overwrite)
             result = model.variogram(**given)
         else:
-            inputs = [source, *(options[name] for name in ("stations", "water", "land", "barriers"))]
+            inputs = [source, *(options[name] for name in ("stations", *INPUTS))]
             outputs = Outputs(out, plot, overwrite, inputs)
             result = variogram(formula, source, progress=progress, **given)
     outputs.write(result.table, lambda: result.plot(envelope=envelope))

@@ -79,6 +79,9 @@ class GridLake(Lake):
     def measure(self, fields: GridFields, xy: Floats, columns: Ints) -> Floats:
         return fields.at(xy).take(columns, axis=1)
 
+    def resistance_at(self, xy: Floats) -> Floats:
+        return np.ones(len(xy)) if self.resistance is None else self.resistance.mean_along(xy, xy)
+
     def _embedding(self, water: int, dimension: int, progress: Progress) -> Embedding:
         """Without resistance the grid stands for the exact paths, whose embedding is quicker to find."""
         if self.resistance is None and (water, dimension) not in self.embeddings:

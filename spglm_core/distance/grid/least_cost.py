@@ -130,23 +130,22 @@ class GridFields:
             routes.append(np.vstack([self.sources[source], xy[nodes[::-1]], self.sources[end]]))
         return routes
 
-    def to_networkx(self, names: Sequence[str], sources: Ints) -> Any:
-        """Return the undirected graph, with some sources as further nodes under the given names."""
+    def to_networkx(self, names: Sequence[str]) -> Any:
+        """Return the undirected graph, with the sources as further nodes under the given names."""
         import networkx
 
-        network = self.graph.network
-        graph = networkx.Graph()
+        network, graph = self.graph.network, networkx.Graph()
         kinds = np.where(network.on_shore, "shore", "cell").tolist() + ["site"] * len(names)
-        positions = (np.vstack([network.xy, self.sources[sources]]) + network.middle).tolist()
+        positions = (np.vstack([network.xy, self.sources]) + network.middle).tolist()
         for node, kind, (x, y) in zip([*range(len(network.xy)), *names], kinds, positions):
             graph.add_node(node, x=x, y=y, kind=kind)
-        edges, legs = sparse.triu(self.graph.links).tocoo(), self._starts[sources].tocoo()
+        edges, legs = sparse.triu(self.graph.links).tocoo(), self._starts.tocoo()
         graph.add_weighted_edges_from(zip(edges.row.tolist(), edges.col.tolist(), edges.data.tolist()))
         graph.add_weighted_edges_from(
-            zip((names[i] for i in legs.row), legs.col.tolist(), legs.data.tolist())
+            zip([names[i] for i in legs.row], legs.col.tolist(), legs.data.tolist())
         )
-        for first, other, cost in zip(*self._direct(self._triangle[sources], self.sources[sources])):
-            for second in np.flatnonzero(sources[:first] == other):
+        for first, second, cost in zip(*self._direct(self._triangle, self.sources)):
+            if first != second:
                 graph.add_edge(names[first], names[second], weight=float(cost))
         return graph
 

@@ -142,6 +142,8 @@ def _default(parameter: Parameter, problem: Problem, plain: Scored, start: Value
         # Any half turn holds every direction once; this one keeps the likeliest away from its ends.
         return Prior("uniform", (round(start[name]) - 90, round(start[name]) + 90))
     if name == "ratio":
+        if covariance.follows_channel:
+            return Prior("loguniform", (parameter.lower, parameter.upper))
         along_longest = not {"angle", *ranges} & set(problem.held)
         return Prior("uniform", (parameter.lower, 1.0)) if along_longest else Prior("lognormal", (1.0, 1.0))
     law = "loguniform" if name.startswith(("smoothness", "tail", "time_range")) else "uniform"

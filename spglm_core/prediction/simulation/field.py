@@ -76,14 +76,14 @@ class FittedField:
         count, metric = len(targets), self.places.metric
         position = np.zeros((count, 2)) if targets.xy is None else targets.xy
         water = np.zeros(count, dtype=np.intp)
-        if metric is not None and metric.name != "euclidean":
+        if metric is not None and not metric.straight:
             position = metric.coordinates(position)
             water = np.rint(position[:, -1] / WATERS_APART).astype(np.intp)
             position = np.column_stack([position[:, :-1], position[:, -1] - water * WATERS_APART])
         if self.covariance.anisotropic:
             position = np.column_stack(turned(position[:, 0], position[:, 1], self.values))
         paces = self.covariance.paces(self.values)
-        return Points(position, water, np.zeros(count) + noise, targets.inputs, paces)
+        return Points(position, water, np.zeros(count) + noise, self.places.located(targets).inputs, paces)
 
     def among(self, points: Points) -> Floats:
         """The covariance matrix of the points with their noise, or one such matrix for each batch."""

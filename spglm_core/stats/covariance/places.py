@@ -15,7 +15,7 @@ from ...arrays import Floats, Ints
 from ...distance.metric import Euclidean, Metric
 from ...runtime.checkpoints import checkpoint
 from .partition import representatives, split
-from .separations import ROW, TIME, Inputs, Separations, Targets, taken
+from .separations import ACROSS, ROW, TIME, Inputs, Separations, Targets, taken
 from .shared_distances import distances_to
 
 _MEASURED_PAIRS = 6_000_000
@@ -29,6 +29,7 @@ class _Embedded(Euclidean):
     """Straight lines between coordinates that a lake's embedding gave."""
 
     name = "embedded"
+    straight = False
 
     def among_sites(self) -> Floats:
         return self.to_targets(self.sites)
@@ -77,12 +78,19 @@ class Places:
             return self._pairs(self.count, None, None, self)
         return self._pairs(self.count, self.metric.among_sites(), self.metric.sites, self)
 
+    def located(self, targets: Targets) -> Targets:
+        """The targets with those inputs that follow from their positions."""
+        if ACROSS not in self.inputs or self.metric is None or targets.xy is None:
+            return targets
+        across = self.metric.across(targets.xy)
+        return targets if across is None else replace(targets, inputs={**targets.inputs, ACROSS: across})
+
     def to(self, targets: Targets) -> Separations:
         """The (m, n) pairs of a target and a site."""
         distance = (
             None if self.metric is None or targets.xy is None else distances_to(self.metric, targets.xy)
         )
-        return self._pairs(len(targets), distance, targets.xy, targets)
+        return self._pairs(len(targets), distance, targets.xy, self.located(targets))
 
     def chunks_to(self, targets: Targets, size: int) -> Iterator[tuple[slice, Separations]]:
         """`to`, for so many targets at a time."""
@@ -125,7 +133,7 @@ class Places:
         """The targets at the coordinates of `flat`."""
         if self.metric is None or targets.xy is None:
             return replace(targets, xy=None)
-        return replace(targets, xy=self.metric.coordinates(targets.xy))
+        return replace(self.located(targets), xy=self.metric.coordinates(targets.xy))
 
     def flat_targets(self) -> Targets:
         """The sites as flattened targets, with no design."""
@@ -160,7 +168,7 @@ class Places:
     ) -> Separations:
         apart = east = north = None
         if distance is not None and self.metric is not None and xy is not None:
-            if self.metric.name != "euclidean" and not np.isfinite(distance.max(initial=0.0)):
+            if not self.metric.straight and not np.isfinite(distance.max(initial=0.0)):
                 apart = np.isinf(distance)
                 distance = np.where(apart, 0.0, distance)
             if self.directional:
@@ -177,7 +185,7 @@ class Places:
         positions, first = np.unique(self.metric.sites, axis=0, return_index=True)
         if len(positions) < 2:
             return 1.0, 1.0
-        spacing = float(np.median(cKDTree(positions).query(positions, k=2)[0][:, 1]))
+        spacing = float(np.median(cKDTree(positions).query(positions, k=2)[0][:, 1])) * self.metric.scale
         # Of many sites, a thousand in the order of their positions span nearly all of the extent.
         spread = self.metric.subset(first[:: 1 + len(first) // 1000]).among_sites()
         return spacing, max(float(spread[np.isfinite(spread)].max()), spacing)

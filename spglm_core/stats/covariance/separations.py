@@ -17,6 +17,7 @@ Inputs = Mapping[str, Floats]
 An integer array other than `ROW` holds the codes of levels, with -1 for a level that no site has.
 """
 TIME = "time"
+ACROSS = "offset across the channel"
 ROW = "row in the weights"
 
 _PANEL_PAIRS = 32_768

@@ -15,7 +15,7 @@ from .axes import Axis
 from .correlations import Correlation
 from .factor import Slope
 from .places import Places
-from .separations import TIME, Inputs, Separations
+from .separations import ACROSS, TIME, Inputs, Separations
 from .terms import Field, Intercept, Nugget, Sar, Term
 
 
@@ -49,6 +49,12 @@ class Covariance:
                 replace(term, anisotropic=anisotropic) if isinstance(term, Field) else term
                 for term in self.terms
             )
+        )
+
+    def along_channel(self) -> Covariance:
+        """The same terms, with every field's range shorter across the water's course."""
+        return Covariance(
+            tuple(replace(term, channel=True) if isinstance(term, Field) else term for term in self.terms)
         )
 
     @cached_property
@@ -96,13 +102,17 @@ class Covariance:
         return any(field.anisotropic for field in self.fields)
 
     @property
+    def follows_channel(self) -> bool:
+        return any(field.channel for field in self.fields)
+
+    @property
     def temporal(self) -> bool:
         return any(axis.input == TIME for axis in self.axes)
 
     @property
     def of_distance_alone(self) -> bool:
         """Whether places share nothing but isotropic functions of their distance."""
-        return self.shared == self.fields and not (self.anisotropic or self.axes)
+        return self.shared == self.fields and not (self.anisotropic or self.follows_channel or self.axes)
 
     @cached_property
     def sills(self) -> tuple[str, ...]:
@@ -146,7 +156,8 @@ class Covariance:
     def paces(self, values: Mapping[str, float]) -> dict[str, float]:
         """For each further axis, the distance that lowers the correlation as much as one unit of it does."""
         reach = (self.practical_range(values) or 3.0) if self.axes else 0.0
-        return {axis.input: axis.decay(values) * reach / 3 for axis in self.axes}
+        across = {ACROSS: max(values["ratio"] ** -2 - 1, 0.0) ** 0.5} if self.follows_channel else {}
+        return {**across, **{axis.input: axis.decay(values) * reach / 3 for axis in self.axes}}
 
     def between(self, pairs: Separations, values: Mapping[str, float]) -> Floats:
         """The covariance of the pairs, without the nugget."""

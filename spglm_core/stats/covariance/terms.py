@@ -14,7 +14,7 @@ from ..parameters import Parameter
 from .axes import Axis
 from .correlations import Correlation
 from .places import Places
-from .separations import ROW, Inputs, Separations
+from .separations import ACROSS, ROW, Inputs, Separations
 
 
 @dataclass(frozen=True)
@@ -86,12 +86,15 @@ class Field(Term):
     ----------
     order
         Its place in a nested sum, in which each range starts at a third of the last.
+    channel
+        Whether the range across the water's course is ``ratio`` times that along it.
     """
 
     correlation: Correlation | None = None
     anisotropic: bool = False
     axes: tuple[Axis, ...] = ()
     order: int = 0
+    channel: bool = False
 
     @property
     def variance(self) -> str:
@@ -112,6 +115,8 @@ class Field(Term):
         if self.anisotropic:
             found.append(Parameter("angle", 45.0, -360.0, 540.0, step=30.0, domain=(-np.inf, np.inf)))
             found.append(Parameter("ratio", 0.7, 0.02, 50.0))
+        if self.channel:
+            found.append(Parameter("ratio", 0.4, 0.01, 1.0, domain=(1e-6, 1.0)))
         return (*found, *(parameter for axis in self.axes for parameter in axis.parameters(places)))
 
     @property
@@ -135,6 +140,8 @@ class Field(Term):
             return np.sqrt(along**2 + across**2)
         if pairs.distance is None:
             raise ValueError("A spatial covariance needs distances.")
+        if self.channel and (gap := pairs.gap(ACROSS)) is not None:
+            return np.sqrt(pairs.distance**2 + (values["ratio"] ** -2 - 1) * gap**2)
         return pairs.distance
 
     def pattern(self, pairs: Separations, values: Mapping[str, float]) -> Floats:

@@ -1,0 +1,1 @@
+"""The course of a river or harbour, and distance along and across it."""
