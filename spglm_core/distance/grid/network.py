@@ -61,7 +61,9 @@ class Network:
         self._ahead, self._behind = np.zeros_like(self.xy), np.zeros_like(self.xy)
         self._ahead[start] = self._behind[end] = mesh.node_xy[end] - mesh.node_xy[start]
         self._hub = self._hubs()
-        self._useful = np.flatnonzero(self._hub | (_cross(self._behind, self._ahead) < 0))
+        jutting = _cross(self._behind, self._ahead) < 0
+        self._stand_off(np.flatnonzero(jutting))
+        self._useful = np.flatnonzero(self._hub | jutting)
         self._tree = cKDTree(self.xy[self._useful])
         along = divide(mesh.node_xy[start], mesh.node_xy[end], size / 4)[1]
         self._clearance = np.minimum(
@@ -75,6 +77,17 @@ class Network:
     @property
     def nbytes(self) -> int:
         return self.edges.nbytes + self.node_of_cell.nbytes + 600 * len(self.xy)
+
+    def _stand_off(self, headlands: Ints) -> None:
+        """Move the nodes of headlands straight off their tips, where paths from both sides can see them."""
+        behind, ahead = (
+            run[headlands] / np.hypot(*run[headlands].T)[:, None] for run in (self._behind, self._ahead)
+        )
+        outward, tips = behind - ahead + (behind + ahead)[:, ::-1] * (-1, 1), self.mesh.node_xy[headlands]
+        moved = tips + outward * np.hypot(*(self.xy[headlands] - tips).T)[:, None] / 2
+        triangle = self.mesh.triangles_at(moved)
+        free = (triangle >= 0) & self.mesh.sees(self.xy[headlands], self._triangle[headlands], moved)
+        self.xy[headlands[free]], self._triangle[headlands[free]] = moved[free], triangle[free]
 
     def _hubs(self) -> Bools:
         """The cells, and in each cell one node of every stretch of shore: these link in all directions.
