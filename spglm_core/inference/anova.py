@@ -15,6 +15,7 @@ from ..notices import Notice
 from ..options.inference import DegreesOptions
 from ..options.spec import refuse_unknown
 from ..stats.hypotheses import Estimates, column_df, f_tail
+from ..stats.smooth_effects import smooth_effects
 
 
 def with_notices(table: pd.DataFrame, model: FittedModel, notices: Iterable[Notice] = ()) -> pd.DataFrame:
@@ -53,7 +54,8 @@ def anova(model: FittedModel, **options: Any) -> pd.DataFrame:
     -------
     DataFrame
         By term: ``df``, ``chi_square``, ``f``, ``denominator_df`` (infinite where the chi-square itself is
-        used) and ``p_value``. A term that the others already span has ``df`` 0 and no test.
+        used) and ``p_value``. A term that the others already span has ``df`` 0 and no test. A smooth term is
+        tested as a whole curve, given its smoothness. An axis of the correlation has no row.
     """
     refuse_unknown(options, DegreesOptions)
     given, rows = DegreesOptions.pick(options).df, {}
@@ -62,7 +64,8 @@ def anova(model: FittedModel, **options: Any) -> pd.DataFrame:
         free = np.array([name not in problem.known for name in problem.names], dtype=bool)
         estimates = Estimates(problem.design * free, fit.coefficients * free, fit.coefficient_covariance)
         available = column_df(problem, fit)
-        for term in terms:
+        smooths = {smooth.term.label: smooth for smooth in smooth_effects(problem, fit)}
+        for term in (term for term in terms if columns[term.label]):
             own = list(columns[term.label])
             above = [column for other in terms if other.contains(term) for column in columns[other.label]]
             (both, both_df), (rest, rest_df) = (
@@ -71,6 +74,8 @@ def anova(model: FittedModel, **options: Any) -> pd.DataFrame:
             )
             df, denominator = both_df - rest_df, given or float(available[own].max(initial=1.0))
             chi_square = max(both - rest, 0.0) if df else np.nan
+            if term.label in smooths:
+                chi_square, df = smooths[term.label].wald()
             f = chi_square / max(df, 1)
             label = summary.prefix(model, part) + term.label
             rows[label] = (df, chi_square, f, denominator, float(f_tail(f, max(df, 1), denominator)))

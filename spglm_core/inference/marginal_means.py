@@ -17,8 +17,10 @@ from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.inference import MeansOptions, PairwiseOptions
 from ..options.spec import Option, refuse_unknown
+from ..prediction.distributions.warped import Warped
 from ..stats.formula.levels import level_codes, level_label, sorted_levels
 from ..stats.hypotheses import Estimates, column_df, f_tail, holm, range_quantile, range_tail, t_quantile
+from ..stats.smooth_effects import smooth_effects
 from .anova import with_notices
 
 
@@ -97,6 +99,12 @@ def _means(model: FittedModel, factors: str | Sequence[str], at: Mapping[str, An
     words += ["the centre of the sites"] * design.formula.uses_coordinates
     words += [f"the average of the levels of {name}" for name in crossed[len(asked) :]]
     notices = (Notice("means-taken-at", f"The means are taken at {listing(words, 30)}."),) if words else ()
+    if part.problem.transform and offset.any():
+        raise InputError(
+            f"The {model.options.family} family has no marginal means with an offset. Use predict."
+        )
+    inputs = design.random_inputs(grid)
+    offset += sum(smooth.bends(inputs) for smooth in smooth_effects(part.problem, model.fits[0]))
     weights = matrix.reshape(len(index), -1, matrix.shape[1]).mean(axis=1)
     return _Combinations(index, weights, offset.reshape(len(index), -1).mean(axis=1), notices)
 
@@ -145,7 +153,11 @@ def marginal_means(model: FittedModel, factors: str | Sequence[str], **options: 
     found = _table(model, _means(model, factors, how.at), how)
     family = model.parts[0].problem.family.given(model.fits[0].parameters)
 
+    transform, nugget = model.parts[0].problem.transform, model.fits[0].parameters.get("nugget", 0.0)
+
     def mean(eta: Floats) -> Floats:
+        if transform:
+            return Warped(eta, eta, transform, eta, 0 * eta, nugget, np.ones(len(eta))).mean_given(eta)
         with np.errstate(all="ignore"):
             return np.where(family.link.valid(eta), family.mean(eta), np.where(np.isnan(eta), np.nan, np.inf))
 
@@ -155,7 +167,7 @@ def marginal_means(model: FittedModel, factors: str | Sequence[str], **options: 
     )
     slope = family.link.slope(link)
     if not np.allclose(mean(link), family.link.inverse(link), equal_nan=True):
-        slope = (mean(link + 1e-5) - mean(link - 1e-5)) / 2e-5  # a truncated count's mean is not the link's
+        slope = (mean(link + 1e-5) - mean(link - 1e-5)) / 2e-5  # the mean is not the link's inverse
     columns = {"link": link, "link_se": error, "mean": mean(link), "se": np.abs(slope) * error}
     table = pd.DataFrame({**columns, "lower": ends[0], "upper": ends[1]}, found.index)
     table = table.assign(df=found["df"], estimable=found["estimable"])

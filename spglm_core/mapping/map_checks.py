@@ -106,4 +106,13 @@ def check_notices(
             "extrapolation alone. Samples there would settle them."
         )
         found.append(Notice("verdict-withheld", message))
+    if zones := tally["zone withheld", ""]:
+        message = f"{zones:,} zones are classed as uncertain whatever their probability, as most of each is extrapolated."
+        found.append(Notice("verdict-withheld", message))
+    if zones := tally["outside limits", ""]:
+        message = (
+            f"In {zones:,} zones the mean comes so much from a small chance of very high values that it lies "
+            "beyond its own 95% limit, which was moved out to it. Do not rely on it."
+        )
+        found.append(Notice("mean-mostly-tail", message, warning=True))
     return found

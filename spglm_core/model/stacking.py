@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints
 from ..prediction.distributions.predictive import Predictive
 from ..stats.site_areas import effective_count
 
-_LEVELS = (np.arange(24) + 0.5) / 24
+_LEVELS = (np.arange(12) + 0.5) / 12
 # How firmly the weights are held to equal ones, in units of log-likelihood.
 _CAUTION = 3.0
 _LEAST_WEIGHT = 0.05
@@ -33,8 +33,10 @@ class LeftOut:
         if censored.any():
             chance = np.where(censored < 0, predictive.cdf(y), 1 - predictive.below(y))
             density = np.where(censored, np.log(np.maximum(chance, 1e-300)), density)
-        quantiles = predictive.take(np.tile(np.arange(count), len(_LEVELS))).quantile(
-            np.repeat(_LEVELS, count)
+        quantiles = (
+            predictive.roughly()
+            .take(np.tile(np.arange(count), len(_LEVELS)))
+            .quantile(np.repeat(_LEVELS, count))
         )
         floor, ceiling = np.where(censored < 0, y, -np.inf), np.where(censored > 0, y, np.inf)
         cut = np.clip(quantiles.reshape(-1, count), floor, ceiling)

@@ -18,8 +18,9 @@ from ..gis.pieces import polygonal
 from ..gis.rasters.grid import Window
 from ..gis.rasters.sampling import polygons_of
 from ..gis.vectors import geo_frame
-from ..mapping.bands import extrapolation, label, outcome_notices, threshold_notices
+from ..mapping.bands import label, outcome_notices, threshold_notices
 from ..mapping.covariates import CovariateSource
+from ..mapping.map_checks import extrapolation, unsupported
 from ..mapping.map_extent import Area, area_of
 from ..model.state import FittedModel
 from ..notices import Notice
@@ -55,6 +56,10 @@ class _Chances:
             predictive = self.model.predictive(located.targets)
             below = [predictive.mean_cdf(threshold) for threshold in self.judging.thresholds]
             chances = [1 - chance if self.judging.direction == "above" else chance for chance in below]
+            withheld = unsupported(self.model, located, predictive)
+            sure = np.max(chances, axis=0) >= self.judging.confidence
+            located.tally["withheld", ""] = int(np.sum(withheld & sure))
+            chances = [np.where(withheld, 0.0, chance) for chance in chances]
             values = [predictive.mean, extrapolation(self.model, located, predictive) > 0, *chances]
             bands.reshape(len(bands), -1)[:, np.flatnonzero(inside)[located.usable]] = values
         return bands, located.tally
@@ -125,7 +130,7 @@ def areas(model: FittedModel, *, progress: ProgressLike = None, **options: Any) 
     notices = [
         *area.notices,
         *source.notices(tally),
-        *outcome_notices(model, tally, "cells"),
+        *outcome_notices(model, tally, "cells", area.grid.cell_area / HECTARE),
         *hectare_notices(model),
         *threshold_notices(model, judging.thresholds),
     ]

@@ -12,9 +12,10 @@ import pandas as pd
 from ..errors import InputError
 from ..gis.tables.table import rows_text
 from ..gis.vectors import geo_frame
-from ..mapping.bands import extrapolation, label, outcome_notices, threshold_notices
+from ..mapping.bands import label, outcome_notices, threshold_notices
 from ..mapping.covariates import CovariateSource
 from ..mapping.joint_targets import joint_at, prepare_joint, require_field
+from ..mapping.map_checks import extrapolation, unsupported
 from ..mapping.occasions import occasion_set, shown_times
 from ..model.result_tables import beside_input
 from ..model.state import FittedModel
@@ -32,6 +33,8 @@ from .zone_points import HECTARE, Spacing, Zone, hectares_text, read_zoning
 
 _ESTIMATES = ("mean", "se", "lower", "upper", "total", "total_se", "total_lower", "total_upper")
 _CHECKS = ("upper_one_sided", "thiessen_mean", "idw_mean")
+# The share of a zone that may be extrapolated while it still gets a verdict.
+_MOST_UNSUPPORTED = 0.5
 
 
 def _threshold_columns(threshold: float, direction: str) -> tuple[str, ...]:
@@ -68,19 +71,25 @@ class _Estimates:
         draws, unsampled = sampler(joint, weights), extrapolation(self.model, located, predictive) > 0
         row.update(mapped_ha=hectares, extrapolated_ha=hectares * weights[unsampled].sum())
         mean = np.array([predictive.mean @ weights, draws.se, *limits(draws.averages)])
+        if not mean[2] <= mean[0] <= mean[3]:
+            located.tally["outside limits", ""] = int(not np.isclose(mean[2], mean[3]))
+            mean[2:] = min(mean[0], mean[2]), max(mean[0], mean[3])
+        supported = weights[unsupported(self.model, located, predictive)].sum() <= _MOST_UNSUPPORTED
         row.update(zip(_ESTIMATES, [*mean, *mean * area / (self.options.sample_area or 1.0)]))
         effort = weights @ (
             1 / self.model.per_effort(np.ones(len(weights)), located.targets[len(self.model.parts) - 1])
         )
         row["rivals"] = rivals = Rivals.of(self.stations, zone, located.usable, float(effort))
         row.update(thiessen_mean=rivals.thiessen_mean, idw_mean=rivals.idw_mean)
-        row["upper_one_sided"] = np.quantile(draws.averages, 0.95, method="hazen")
+        row["upper_one_sided"] = max(np.quantile(draws.averages, 0.95, method="hazen"), mean[0])
         for threshold, shares in zip(judging.thresholds, draws.shares):
             below = predictive.mean_cdf(threshold) @ weights
             expected = np.clip(1 - below if judging.direction == "above" else below, 0, 1).round(9)
             chance = beyond(draws.averages, threshold, judging.direction).mean()
             sure = judging.confidence
             verdict = "fail" if chance >= sure else "pass" if chance <= 1 - sure else "uncertain"
+            if verdict != "uncertain" and not supported:
+                verdict, located.tally["zone withheld", ""] = "uncertain", 1
             values = chance, verdict, hectares * expected, *hectares * np.minimum(limits(shares), 1)
             row.update(zip(_threshold_columns(threshold, judging.direction), values))
         return row, located.tally

@@ -60,6 +60,7 @@ class Latent(Predictive):
     nugget: float
     trials: Floats
     tabulated: bool = False
+    rough: bool = False
 
     @property
     def link_se(self) -> Floats:
@@ -217,6 +218,13 @@ class Latent(Predictive):
 
     def _guess(self, level: Floats) -> Floats:
         return self.family.mean(self.link + self.link_se * special.ndtri(level))
+
+    def roughly(self) -> Latent:
+        return replace(self, rough=True)
+
+    @property
+    def _tolerance(self) -> float:
+        return 0.03 if self.rough else 1e-8
 
     def for_map(self) -> Latent:
         # The tables' lattice suits a log or a logit, and not a response in the user's own units.

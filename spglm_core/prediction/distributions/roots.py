@@ -25,7 +25,9 @@ def unbounded(y: Floats, lower: Floats | float, upper: float) -> Floats:
     return np.log(np.maximum(y - lower, 1e-130))
 
 
-def invert(cdf: Callable[[Floats, Ints], Floats], level: Floats, guess: Floats) -> Floats:
+def invert(
+    cdf: Callable[[Floats, Ints], Floats], level: Floats, guess: Floats, tolerance: float = 1e-8
+) -> Floats:
     """Find where each rising function reaches its level. ``cdf(t, index)`` evaluates some of them.
 
     The root is bracketed by growing steps from the guess, then found by the Illinois method on the probit
@@ -56,7 +58,7 @@ def invert(cdf: Callable[[Floats, Ints], Floats], level: Floats, guess: Floats) 
         a[live] = np.where(crossed, b[live], a[live])
         miss_a[live] = np.where(crossed, miss_b[live], miss_a[live] / 2)
         b[live], miss_b[live] = t, miss_t
-        live = live[(np.abs(miss_t) > 1e-8) & (np.abs(t - a[live]) > 1e-11)]
+        live = live[(np.abs(miss_t) > tolerance) & (np.abs(t - a[live]) > 1e-11)]
     return b
 
 
