@@ -34,11 +34,17 @@ _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47)
 def _priors(problem: Problem, space: ParameterSpace) -> tuple[Floats, Floats]:
     """The means and standard deviations of normal priors, on the scales that the parameters move on.
 
-    Each is centred on the start that a non-spatial fit suggests, and on a log scale its 95% limits are a
-    factor of 13 either way. A curve is expected to bend little.
+    Each is centred near the start that a non-spatial fit suggests, and on a log scale its 95% limits are a
+    factor of 13 either way. Few sites cannot tell a short field from noise, and taking it for noise would make
+    the mean look well known. So the priors lean to the field, and to a short range. A curve is expected to bend
+    little.
     """
-    smooths = {term.variance for term in problem.covariance.terms if isinstance(term, Smooth)}
-    centres = space.internal({p.name: p.start / 4 for p in space.free if p.name in smooths})
+    covariance, family = problem.covariance, problem.family
+    factors = {"nugget": 0.4, "dispersion": 2.5 if family.dispersion_is_precision else 0.5}
+    factors.update({term.variance: 0.25 for term in covariance.terms if isinstance(term, Smooth)})
+    for field in covariance.fields:
+        factors.update({field.variance: 1.5, field.range: 0.4})
+    centres = space.internal({p.name: p.start * factors.get(p.name, 1.0) for p in space.free})
     return centres, np.array(
         [(upper - lower) / 3 if p.step else _PRIOR_SD for p, (lower, upper) in zip(space.free, space.bounds)]
     )
@@ -70,12 +76,12 @@ class _Posterior:
 def _peak(posterior: _Posterior, problem: Problem, progress: Progress) -> Peak:
     """Climb from the best of a few ranges and directions."""
     space, few = posterior.space, len(problem) <= MOST_AVERAGED_SITES
-    first, grid = space.start(), {}
+    first, grid = space.values(posterior.centres), {}
     if "range" in space.names and few:
-        grid["range"] = [first["range"] * factor for factor in (1.0, 0.2, 4.0)]
+        grid["range"] = [first["range"] * factor for factor in (1.0, 0.25, 4.0, 16.0)]
     if "angle" in space.names:
         grid["angle"] = [0.0, 45.0, 90.0, 135.0]
-    starts = [space.start(**dict(zip(grid, node))) for node in itertools.product(*grid.values())]
+    starts = [space.start(**{**first, **dict(zip(grid, node))}) for node in itertools.product(*grid.values())]
     start = max(starts, key=lambda values: posterior.height(space.internal(values))) if grid else first
     return climb(posterior, space, start, progress, tolerance=1e-3)
 

@@ -42,7 +42,7 @@ class Effects:
 
 
 def effects(model: FittedModel) -> Effects:
-    """Return the curve of each ``s()`` term in the formula, with its limits and effective degrees of freedom."""
+    """Return the curve of each ``s()`` term in the formula, with its limits and degrees of freedom."""
     tables, edf, sampled = [], {}, {}
     for part, fit in zip(model.parts, model.fits):
         for smooth in smooth_effects(part.problem, fit):

@@ -107,7 +107,7 @@ def check_notices(
         )
         found.append(Notice("verdict-withheld", message))
     if zones := tally["zone withheld", ""]:
-        message = f"{zones:,} zones are classed as uncertain whatever their probability, as most of each is extrapolated."
+        message = f"{zones:,} zones are classed as uncertain, since most of each is extrapolated."
         found.append(Notice("verdict-withheld", message))
     if zones := tally["outside limits", ""]:
         message = (

@@ -25,6 +25,7 @@ from .submodels import designs_of, member_parts
 _MOST_SCORED = 600
 # Far from all sites, one member may add this share of the largest sample to the mean.
 _MOST_ADDED = 0.5
+_MOST_UNWEIGHTED = 0.1
 
 
 def combined(written: FittedModel, kind: Kind | None, progress: Progress) -> FittedModel:
@@ -124,6 +125,9 @@ def _weighted(
     largest = float(models[0].per_effort(y).max())
     far = np.array([_far_mean(model) if model.has_positive_mean else 0.0 for model in models])
     most = np.where(far > largest, _MOST_ADDED * largest / np.maximum(far, 1e-300), 1.0)
+    # Where sites crowd, a member that cannot count them by area maps too much between them.
+    allowing = np.array([model.parts[-1].problem.areas is not None for model in models])
+    most = np.where(allowing.any() & ~allowing, np.minimum(most, _MOST_UNWEIGHTED), most)
     most = np.where([model.converged for model in models], most, np.minimum(most, 1e-3))
     weights, members = stacking_weights(scored, y[rows], shares, most), []
     for model, words, weight, own, limit, highest in zip(models, described, weights, scored, most, far):
@@ -132,6 +136,8 @@ def _weighted(
         )
         if not model.converged:
             words += "; held back as it did not converge"
+        elif allowing.any() and model.parts[-1].problem.areas is None:
+            words += "; held back as it cannot allow for crowded samples"
         elif limit < 1 and (weight > 0.99 * limit or limit < 0.1):
             words += f"; held back as its mean far from the sites would reach {number(highest)}"
         members.append(Member(model, float(weight), words, own.crps(y[rows], shares), float(ratio)))

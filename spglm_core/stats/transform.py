@@ -23,9 +23,14 @@ class Transform:
     counts: bool
 
     @staticmethod
-    def of(family: Transformed, y: Floats, offset: Floats, censored: Ints | None) -> Transform:
+    def of(
+        family: Transformed, y: Floats, offset: Floats, censored: Ints | None, areas: Floats | None
+    ) -> Transform:
         below = np.zeros(len(y), dtype=bool) if censored is None else censored < 0
-        return Transform(family.warp(y / bounded_exp(offset), below), family.counts)
+        return Transform(
+            family.warp(y / bounded_exp(offset), below, np.ones(len(y)) if areas is None else areas),
+            family.counts,
+        )
 
     def scores(self, y: Floats, offset: Floats, censored: Ints | None) -> tuple[Floats, Ints, float]:
         """z; the side of it on which the truth lies, as `Problem.censored`; and the log of the Jacobian."""
