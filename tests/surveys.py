@@ -76,3 +76,21 @@ SURVEYS = {
     "Rhizoctonia": RealSurvey("rhizoctonia.csv", "infected ~ 1", {"trials": "total", "crs": "local"}),
     "Moose presence": RealSurvey("moose/counts.csv", "presence ~ elev + strat", {"crs": "EPSG:3338"}),
 }
+
+DEGREES = {"x": "Longitude", "y": "Latitude", "crs": "EPSG:4326"}
+TEN = {
+    name: RealSurvey(f"more-surveys/{name}.csv", formula, options)
+    for name, formula, options in [
+        *(
+            (f"erie_{taxon}", "density ~ log(depth)", {"water": f"{SHORES}/erie.gpkg"})
+            for taxon in ("chironomus_2019", "hexagenia_2014", "pisidium_1979")
+        ),
+        ("chesapeake_silt", "silt ~ 1", DEGREES),
+        ("tampa_lead_2002", "concentration ~ 1", DEGREES),
+        ("yelloweye_2018", "catch_count ~ log(depth)", {}),
+        ("northsea_pcb_1996", "PCB138 ~ log(depth)", {"crs": "EPSG:32631"}),
+        ("meuse_zinc", "zinc ~ sqrt(dist)", {"crs": "EPSG:28992"}),
+        ("bog_mite_lcil", "LCIL ~ WatrCont", {"crs": "local"}),
+        ("us_sulfate", "sulfate ~ 1", {"crs": "EPSG:5070"}),
+    ]
+}

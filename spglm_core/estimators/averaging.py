@@ -35,9 +35,9 @@ def _priors(problem: Problem, space: ParameterSpace) -> tuple[Floats, Floats]:
     """The means and standard deviations of normal priors, on the scales that the parameters move on.
 
     Each is centred near the start that a non-spatial fit suggests, and on a log scale its 95% limits are a
-    factor of 13 either way. Few sites cannot tell a short field from noise, and taking it for noise would make
-    the mean look well known. So the priors lean to the field, and to a short range. A curve is expected to bend
-    little.
+    factor of 13 either way. Few sites cannot tell a short field from noise, and taking it for noise would
+    make the mean look well known. So the priors lean to the field, and to a short range. A curve is expected
+    to bend little.
     """
     covariance, family = problem.covariance, problem.family
     factors = {"nugget": 0.4, "dispersion": 2.5 if family.dispersion_is_precision else 0.5}

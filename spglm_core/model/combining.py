@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +25,7 @@ from .submodels import designs_of, member_parts
 _MOST_SCORED = 600
 # Far from all sites, one member may add this share of the largest sample to the mean.
 _MOST_ADDED = 0.5
-_MOST_UNWEIGHTED = 0.1
+_MOST_UNSUITED = 0.07
 
 
 def combined(written: FittedModel, kind: Kind | None, progress: Progress) -> FittedModel:
@@ -108,6 +108,27 @@ def _scored_sites(models: Sequence[FittedModel], means: Floats) -> tuple[Ints, F
     )
 
 
+def _most_weights(models: Sequence[FittedModel], y: Floats) -> Iterator[tuple[float, str]]:
+    """For each member the most weight that it may have, and why. Scores at the sites cannot see these faults."""
+    largest = float(models[0].per_effort(y).max())
+    # Hot spots and background vary alike only in logarithms. On any other scale the hot spots spill over.
+    problems = [model.parts[-1].problem for model in models]
+    suited = [
+        (one.areas is not None) * (1 + bool(one.transform and one.transform.is_logarithm)) for one in problems
+    ]
+    for model, suits in zip(models, suited):
+        limits, far = [(1.0, "")], _far_mean(model) if model.has_positive_mean else 0.0
+        if not model.converged:
+            limits.append((1e-3, "it did not converge"))
+        if far > largest > 0:
+            limits.append(
+                (_MOST_ADDED * largest / far, f"its mean far from the sites would reach {number(far)}")
+            )
+        if suits < max(suited):
+            limits.append((_MOST_UNSUITED, "it maps too much between crowded samples"))
+        yield min(limits)
+
+
 def _weighted(
     models: Sequence[FittedModel], described: Sequence[str], y: Floats, progress: Progress
 ) -> tuple[Member, ...]:
@@ -122,24 +143,15 @@ def _weighted(
         transform = model.parts[-1].problem.transform
         optimism = transform.warp.learnt / len(y) if transform else 0.0
         scored.append(LeftOut.of(predictive.take(rows), y[rows], sides, optimism))
-    largest = float(models[0].per_effort(y).max())
-    far = np.array([_far_mean(model) if model.has_positive_mean else 0.0 for model in models])
-    most = np.where(far > largest, _MOST_ADDED * largest / np.maximum(far, 1e-300), 1.0)
-    # Where sites crowd, a member that cannot count them by area maps too much between them.
-    allowing = np.array([model.parts[-1].problem.areas is not None for model in models])
-    most = np.where(allowing.any() & ~allowing, np.minimum(most, _MOST_UNWEIGHTED), most)
-    most = np.where([model.converged for model in models], most, np.minimum(most, 1e-3))
-    weights, members = stacking_weights(scored, y[rows], shares, most), []
-    for model, words, weight, own, limit, highest in zip(models, described, weights, scored, most, far):
+    limits, reasons = zip(*_most_weights(models, y))
+    weights, members = stacking_weights(scored, y[rows], shares, np.array(limits)), []
+    for model, words, weight, own, limit, why in zip(models, described, weights, scored, limits, reasons):
         ratio = (
             shares @ own.mean / (shares @ y[rows]) if model.has_positive_mean and y[rows].any() else np.nan
         )
-        if not model.converged:
-            words += "; held back as it did not converge"
-        elif allowing.any() and model.parts[-1].problem.areas is None:
-            words += "; held back as it cannot allow for crowded samples"
-        elif limit < 1 and (weight > 0.99 * limit or limit < 0.1):
-            words += f"; held back as its mean far from the sites would reach {number(highest)}"
+        words += f"; held back as {why}" * bool(
+            limit < 1 and (weight > 0.99 * limit or limit <= _MOST_UNSUITED)
+        )
         members.append(Member(model, float(weight), words, own.crps(y[rows], shares), float(ratio)))
     return tuple(members)
 

@@ -85,7 +85,7 @@ class Problem:
         """How the response is made Gaussian, if the family does that."""
         if not isinstance(self.family, Transformed):
             return None
-        return Transform.of(self.family, self.y, self.offset, self.censored, self.areas)
+        return Transform.of(self.family, self.y, self.offset, self.censored)
 
     def transformed(self) -> tuple[Problem, float]:
         """The problem as it is fitted, and what to add to its log-likelihood to get the response's."""

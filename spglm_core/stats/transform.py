@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .families.links import bounded_exp
 from .families.transformed import Transformed
-from .families.warps import Warp
+from .families.warps import Logarithm, Warp
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,13 @@ class Transform:
     counts: bool
 
     @staticmethod
-    def of(
-        family: Transformed, y: Floats, offset: Floats, censored: Ints | None, areas: Floats | None
-    ) -> Transform:
+    def of(family: Transformed, y: Floats, offset: Floats, censored: Ints | None) -> Transform:
         below = np.zeros(len(y), dtype=bool) if censored is None else censored < 0
-        return Transform(
-            family.warp(y / bounded_exp(offset), below, np.ones(len(y)) if areas is None else areas),
-            family.counts,
-        )
+        return Transform(family.warp(y / bounded_exp(offset), below), family.counts)
+
+    @property
+    def is_logarithm(self) -> bool:
+        return isinstance(self.warp, Logarithm)
 
     def scores(self, y: Floats, offset: Floats, censored: Ints | None) -> tuple[Floats, Ints, float]:
         """z; the side of it on which the truth lies, as `Problem.censored`; and the log of the Jacobian."""

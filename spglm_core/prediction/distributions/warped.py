@@ -10,7 +10,7 @@ from scipy import special
 
 from ...arrays import Floats
 from ...stats.families.links import bounded_exp
-from ...stats.families.warps import Logarithm, Warp
+from ...stats.families.warps import Warp
 from ...stats.transform import Transform
 from .predictive import Normal, Predictive, normal_cdf
 
@@ -47,10 +47,6 @@ class Warped(Predictive):
         return Warped(trend, normal.nearest, *parts)
 
     @property
-    def _is_lognormal(self) -> bool:
-        return isinstance(self.transform.warp, Logarithm)
-
-    @property
     def link_se(self) -> Floats:
         return np.sqrt(self.field_variance + self.nugget)
 
@@ -68,13 +64,13 @@ class Warped(Predictive):
 
     def mean_given(self, field: Floats) -> Floats:
         """The expected response where the field, with the trend, has this value."""
-        if self._is_lognormal:
+        if self.transform.is_logarithm:
             return self.effort * bounded_exp(field + self.nugget / 2)
         return self.effort * np.interp(field, *_averaged(self.transform.warp, self.nugget))
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        if self._is_lognormal:
+        if self.transform.is_logarithm:
             mean = self.mean_given(self.link + self.field_variance / 2)
             return mean, mean * np.sqrt(np.expm1(np.minimum(self.field_variance, 100.0)))
         mean, se = np.zeros((2, len(self)))
@@ -95,7 +91,7 @@ class Warped(Predictive):
 
     @property
     def variance(self) -> Floats:
-        if self._is_lognormal:
+        if self.transform.is_logarithm:
             return self.mean**2 * np.expm1(np.minimum(self.link_se**2, 100.0))
         values = self.effort * self.transform.warp.inverse(self.link + self.link_se * _SCORES[:, None])
         return _WEIGHTS @ (values - self.mean) ** 2
@@ -105,7 +101,7 @@ class Warped(Predictive):
 
     def mean_cdf(self, threshold: Floats | float) -> Floats:
         rate = threshold / self.effort
-        if self._is_lognormal:
+        if self.transform.is_logarithm:
             field = self.transform.warp(rate) - self.nugget / 2
         else:
             grid, means = _averaged(self.transform.warp, self.nugget)

@@ -34,7 +34,7 @@ class Transformed(Family):
     def scales_with_effort(self) -> bool:
         return not (self.bounds or self.usual_bounds)
 
-    def warp(self, y: Floats, below: Bools, weights: Floats) -> Warp:
+    def warp(self, y: Floats, below: Bools) -> Warp:
         """The transform for these responses per unit of effort, of which those ``below`` are upper limits."""
         raise NotImplementedError
 
@@ -45,7 +45,7 @@ class Transformed(Family):
 class Lognormal(Transformed):
     name = "lognormal"
 
-    def warp(self, y: Floats, below: Bools, weights: Floats) -> Warp:
+    def warp(self, y: Floats, below: Bools) -> Warp:
         return Logarithm()
 
     def faults(self, y: Floats, trials: Floats, name: str) -> Iterator[Fault]:
@@ -60,7 +60,7 @@ class SquareRoot(Transformed):
     def suited_to(self, y: Floats, offset: Floats) -> Family:
         return replace(self, counts=are_counts(y, bool(offset.any())))
 
-    def warp(self, y: Floats, below: Bools, weights: Floats) -> Warp:
+    def warp(self, y: Floats, below: Bools) -> Warp:
         return Root(usual=float(np.sqrt(y.mean())))
 
 
@@ -70,7 +70,7 @@ class Bounded(Transformed):
     takes_bounds = True
     usual_bounds = (0.0, 1.0)
 
-    def warp(self, y: Floats, below: Bools, weights: Floats) -> Warp:
+    def warp(self, y: Floats, below: Bools) -> Warp:
         return Angle(self.bounds or self.usual_bounds)
 
 
@@ -82,5 +82,5 @@ class NormalScore(Transformed):
     def suited_to(self, y: Floats, offset: Floats) -> Family:
         return replace(self, counts=self.bounds is None and are_counts(y, bool(offset.any())))
 
-    def warp(self, y: Floats, below: Bools, weights: Floats) -> Warp:
-        return Quantiles.of(y, below, weights, self.bounds or (0.0 if y.min() >= 0 else -np.inf, np.inf))
+    def warp(self, y: Floats, below: Bools) -> Warp:
+        return Quantiles.of(y, below, self.bounds or (0.0 if y.min() >= 0 else -np.inf, np.inf))

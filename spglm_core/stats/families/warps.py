@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Floats, Ints
 from .links import bounded_exp
 
 # The least step in normal score between two knots. Closer ones would follow the noise of the sample.
@@ -110,17 +110,16 @@ class Quantiles(Warp):
         return self.knots - 2
 
     @staticmethod
-    def of(y: Floats, below: Bools, weights: Floats, support: tuple[float, float]) -> Quantiles:
-        """The normal scores of a weighted sample, in which those marked ``below`` are only upper limits."""
+    def of(y: Floats, below: Floats, support: tuple[float, float]) -> Quantiles:
+        """The normal scores of a sample, in which the values marked ``below`` are only upper limits."""
         values, place = np.unique(y, return_inverse=True)
         # Kaplan and Meier's estimate, from the top down: P(Y < v) and P(Y <= v) at each value.
-        found, at_risk = np.bincount(place, weights * ~below), np.cumsum(np.bincount(place, weights))
+        found, at_risk = np.bincount(place, ~below), np.cumsum(np.bincount(place))
         under = np.cumprod((1 - found / at_risk)[::-1])[::-1]
         up_to = np.append(under[1:], 1.0)
         level = np.select([values <= support[0], values >= support[1]], [up_to, under], (under + up_to) / 2)
         seen = (found > 0) if np.count_nonzero(found) > 1 else np.ones(len(values), dtype=bool)
-        least = weights.min() / weights.sum() / 4
-        values, scores = values[seen], special.ndtri(np.clip(level[seen], least, 1 - least))
+        values, scores = values[seen], special.ndtri(np.clip(level[seen], 0.25 / len(y), 1 - 0.25 / len(y)))
         if scores[-1] - scores[0] < _KNOT_STEP:
             scores = scores[0] + _KNOT_STEP * np.linspace(0, 1, len(scores))
         kept = [len(scores) - 1]

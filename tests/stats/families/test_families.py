@@ -76,7 +76,7 @@ SAMPLE = stats.beta(2, 5).ppf((np.arange(200) + 0.5) / 200)
 TRANSFORMED = {
     "gaussian": (lambda z: z, 1e-6),
     "lognormal": (np.exp, 1e-4),
-    "cube_root": (lambda z: np.maximum(z, 0) ** 3, 1e-3),
+    "square_root": (lambda z: np.maximum(z, 0) ** 2, 1e-3),
     "bounded": (lambda z: (1 - np.cos(2 * np.clip(z, 0, np.pi / 2))) / 2, 1e-3),
     "normal_score": (lambda z: stats.beta(2, 5).ppf(stats.norm.cdf(z)), 0.01),
 }
