@@ -109,7 +109,7 @@ def _scored_sites(models: Sequence[FittedModel], means: Floats) -> tuple[Ints, F
 
 
 def _most_weights(models: Sequence[FittedModel], y: Floats) -> Iterator[tuple[float, str]]:
-    """For each member the most weight that it may have, and why. Scores at the sites cannot see these faults."""
+    """For each member the most weight that it may have, for faults that scores at the sites miss."""
     largest = float(models[0].per_effort(y).max())
     # Hot spots and background vary alike only in logarithms. On any other scale the hot spots spill over.
     problems = [model.parts[-1].problem for model in models]
