@@ -42,6 +42,9 @@ POINT, LINE, POLYGON = map(_geometry, ("Point", "Line", "Polygon"))
 POINT_LAYERS, LINE_LAYERS, POLYGON_LAYERS = map(_filter, ("PointLayer", "LineLayer", "PolygonLayer"))
 TABLE_LAYERS, RASTER_LAYERS = _filter("NoGeometry"), _filter("RasterLayer")
 
+FIXED_TIMES = _first(
+    "Qgis.RasterTemporalMode.FixedTemporalRange", "QgsRasterLayerTemporalProperties.ModeFixedTemporalRange"
+)
 ADVANCED = _first(
     "Qgis.ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.Flag.FlagAdvanced"
 )

@@ -83,6 +83,7 @@ class Algorithm(QgsProcessingAlgorithm):
             "model": tr("Fit and check"),
             "map": tr("Map and predict"),
             "plan": tr("Decide and report"),
+            "monitor": tr("Monitor"),
             "water": tr("Water distance"),
         }[self.section]
 

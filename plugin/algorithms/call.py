@@ -49,7 +49,9 @@ class Call:
         return found
 
     def _rasters(self, model: Any, rasters: list[Any], constants: dict[str, str]) -> dict[str, str]:
-        pairs = paired(rasters, [name for name in model.covariates if name not in constants])
+        # The time takes a raster only by name.
+        spared = {*constants, *({model.time} - {raster[0] for raster in rasters})}
+        pairs = paired(rasters, [name for name in model.covariates if name not in spared])
         by_order = [c for c, (name, _) in pairs.items() if (c, name) not in [r[:2] for r in rasters]]
         guessed = [c for c in by_order if c.casefold() != pairs[c][0].casefold()]
         text = "; ".join(f"'{covariate}' \u2190 '{name}'" for covariate, (name, _) in pairs.items())
@@ -64,9 +66,14 @@ class Call:
         """The formula that RESPONSE, COVARIATES and FORMULA make."""
         return formula_of(*(self.given.get(name) for name in ("RESPONSE", "COVARIATES", "FORMULA")))
 
-    def model(self) -> Any:
+    def model(self, or_community: bool = False) -> Any:
         """Open MODEL. Its warnings hold for everything that is made from it."""
-        model = sg.load(self.given["MODEL"], progress=self.part(0, 0.05))
+        try:
+            model = sg.load(self.given["MODEL"], progress=self.part(0, 0.05))
+        except sg.ModelFileError as error:
+            if not (or_community and "load_community" in str(error)):
+                raise
+            model = sg.load_community(self.given["MODEL"], progress=self.part(0, 0.05))
         self.note(notice for notice in model.notices if notice.warning)
         return model
 

@@ -25,12 +25,16 @@ def _bands_help() -> str:
     )
 
 
+def _subject(model: Any) -> str:
+    return tr("Community") if isinstance(model, sg.Community) else response_of(model.formula)
+
+
 def _map(call: Call, model: Any, start: float) -> None:
     options = call.options("surface", model)
     surface = model.surface(call.outputs["OUTPUT"], overwrite=True, progress=call.part(start, 1), **options)
     call.note(surface.notices)
     call.figures["CELLS"] = surface.cells
-    call.looks["OUTPUT"] = Look(response_of(model.formula), bands=surface.bands)
+    call.looks["OUTPUT"] = Look(_subject(model), bands=surface.bands)
 
 
 def _map_outputs() -> list[Any]:
@@ -84,6 +88,8 @@ def _check_covariates(call: Call, data: Any, options: dict[str, Any]) -> None:
         )  # fmt: skip
     except (sg.InputError, sg.FitError):
         return  # the fit that follows reports its own faults
+    if options.get("time") in quick.covariates:
+        return  # the quick fit does not know it for the time, and would pair it with a raster
     supplied = call.options("surface", quick)
     given = {*supplied.get("rasters", ()), *supplied.get("constants", ())}
     if lacking := [name for name in quick.covariates if name not in given]:
@@ -96,7 +102,7 @@ def _check_covariates(call: Call, data: Any, options: dict[str, Any]) -> None:
 
 class Surface(Algorithm):
     key, section, jobs = "surface", "map", ("surface",)
-    usual = ("rasters", "constants", "cell_size", "thresholds", "direction")
+    usual = ("rasters", "constants", "times", "cell_size", "thresholds", "direction")
 
     def displayName(self) -> str:
         return tr("Predict surface")
@@ -104,14 +110,16 @@ class Surface(Algorithm):
     def shortHelpString(self) -> str:
         return tr(
             "Maps a fitted model over its water, or over the clip polygons. Each covariate needs a raster or "
-            "a constant.\n{0}"
+            "a constant.\n{0}\n"
+            "With the times set to all, each time gets its map, and the Temporal Controller steps through "
+            "them."
         ).format(_bands_help())
 
     def outputs(self) -> list[Any]:
         return _map_outputs()
 
     def work(self, call: Call) -> None:
-        _map(call, call.model(), 0.05)
+        _map(call, call.model(or_community=True), 0.05)
 
 
 class Predict(Algorithm):
@@ -136,12 +144,13 @@ class Predict(Algorithm):
         return [parameters.layer_output("OUTPUT", tr("Predictions"))]
 
     def work(self, call: Call) -> None:
-        model = call.model()
+        model = call.model(or_community=True)
         table = model.predict(
             call.value("INPUT"), progress=call.part(0.05, 1), **call.options("predict", model)
         )
-        group = tr("{0} at points").format(response_of(model.formula))
-        call.write_table("OUTPUT", table, Look(group, tr("Mean"), style=vector_styles.predictions))
+        group = tr("{0} at points").format(_subject(model))
+        style = None if isinstance(model, sg.Community) else vector_styles.predictions
+        call.write_table("OUTPUT", table, Look(group, tr("Mean"), style=style))
 
 
 class Assess(Predict):
@@ -162,9 +171,9 @@ class Assess(Predict):
         return [parameters.layer_output("OUTPUT", tr("Assessment"))]
 
     def work(self, call: Call) -> None:
-        model = call.model()
+        model = call.model(or_community=True)
         table = model.assess(
             call.value("INPUT"), progress=call.part(0.05, 1), **call.options("assess", model)
         )
-        group = tr("{0} against reference").format(response_of(model.formula))
+        group = tr("{0} against reference").format(_subject(model))
         call.write_table("OUTPUT", table, Look(group, tr("Verdict"), style=vector_styles.verdicts))

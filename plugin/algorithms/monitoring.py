@@ -101,7 +101,7 @@ class Change(Algorithm):
 
 class Community(Algorithm):
     key, section, jobs = "community", "monitor", ("community", "community-surface")
-    usual = ("taxa", "water", "time", "rasters", "constants", "cell_size", "scores")
+    usual = ("taxa", "water", "time", "rasters", "constants", "cell_size")
 
     def displayName(self) -> str:
         return tr("Fit community")

@@ -148,7 +148,7 @@ class Report(Algorithm):
         return [parameters.page_output("OUTPUT", tr("Report"), optional=False)]
 
     def work(self, call: Call) -> None:
-        model = call.model()
+        model = call.model(or_community=True)
         options = call.options("report", model)
         result = model.report(call.outputs["OUTPUT"], overwrite=True, progress=call.part(0.05, 1), **options)
         call.note(result.notices)

@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingProvider
 
 from ..core import icon, sg
-from . import distances, mapping, modelling, planning
+from . import distances, mapping, modelling, monitoring, planning
 
 ALGORITHMS = (
     mapping.Krige,
@@ -24,6 +24,9 @@ ALGORITHMS = (
     planning.Suggest,
     planning.Simulate,
     planning.Report,
+    monitoring.Index,
+    monitoring.Change,
+    monitoring.Community,
 )
 
 

@@ -50,12 +50,22 @@ def title(band: str) -> str:
         "extrapolation": tr("Extrapolation"),
         "trend": tr("Trend"),
         "spatial": tr("Spatial part"),
+        "difference": tr("Difference"),
+        "difference_lower": tr("Lower 95%: difference"),
+        "difference_upper": tr("Upper 95%: difference"),
+        "ratio": tr("Ratio"),
+        "ratio_lower": tr("Lower 95%: ratio"),
+        "ratio_upper": tr("Upper 95%: ratio"),
+        "p_decline": tr("Chance of a decline"),
+        "richness": tr("Expected richness"),
+        "total": tr("Total"),
+        "index": tr("Index"),
         "distance_m": tr("Distance in metres"),
     }.get(band, band)
 
 
-def style(layer: Any, number: int, band: str) -> None:
-    """Draw one band, counted from 1. Land is nodata, and so is transparent."""
+def style(layer: Any, number: int, band: str, alike: Sequence[int] = ()) -> None:
+    """Draw one band, counted from 1, in classes that suit the bands ``alike``. Land is transparent."""
     if band.startswith("class_"):
         verdicts = [
             (classes.SKY, tr("Passes")),
@@ -76,16 +86,21 @@ def style(layer: Any, number: int, band: str) -> None:
         ends = [0, *edges, 1]
         words = [f"{low:g} \u2013 {high:g}" for low, high in zip(ends, ends[1:])]
         _classed(layer, number, list(zip([*edges, 1.0], classes.colours(classes.CHANCES, 6), words)), 0)
+    elif band in ("ratio", "ratio_lower", "ratio_upper"):
+        edges = [0.1, 0.25, 0.5, 0.8, 1.25, 2, 4, 10]
+        colours = classes.colours(classes.DEPARTURES, len(edges) + 1)
+        _classed(layer, number, list(zip([*edges, math.inf], colours, classes.labels(edges))), 0, 10)
     else:
-        _amounts(layer, number, band)
+        _amounts(layer, number, band, alike)
 
 
-def _amounts(layer: Any, number: int, band: str) -> None:
+def _amounts(layer: Any, number: int, band: str, alike: Sequence[int]) -> None:
     # Realisations share the classes of the first, so that they can be compared.
-    values = _sample(layer, 1 if band.startswith("realisation_") else number)
+    sampled = alike[:: 1 + len(alike) // 6] or [1 if band.startswith("realisation_") else number]
+    values = [value for one in sampled for value in _sample(layer, one)]
     edges = classes.breaks(values)
     ramp: Sequence[str] = classes.ERRORS if band == "se" else classes.AMOUNTS
-    if band == "spatial" and edges:
+    if band in ("spatial", "difference", "difference_lower", "difference_upper") and edges:
         sizes = [size for size in classes.breaks([abs(value) for value in values])[::2] if size > 0]
         edges, ramp = sorted({*sizes, *(-size for size in sizes)}) or edges, classes.DEPARTURES
     words = classes.labels(edges) if edges else [f"{values[0]:.6g}" if values else tr("All cells")]

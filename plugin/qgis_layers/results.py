@@ -15,10 +15,11 @@ from qgis.core import QgsLayerDefinition, QgsProject, QgsReadWriteContext, QgsVe
 from .. import compat
 from ..text import tr
 from ..worker import log
-from . import raster_styles
+from . import raster_styles, times
 
 RESULT = "spglm/result"  # the custom property that marks a layer as one of the plugin's results
 _MOST_BANDS = 40  # more layers than this would swamp the Layers panel
+_MOST_TAXA = 100
 
 
 @dataclass(frozen=True)
@@ -77,24 +78,44 @@ def _band_layers(layer: Any, look: Look, faults: list[str]) -> list[tuple[Any, b
     """One layer for each band. The first band shows, under the veil of extrapolation."""
     # Opening the file anew would have QGIS work out its histograms again for every band.
     entries, plain = [], QgsLayerDefinition.exportLayerDefinitionLayers([layer], QgsReadWriteContext())
-    units = _units(layer)
-    for number, band in enumerate(look.bands[:_MOST_BANDS], 1):
-        member = layer if number == 1 else _copy(plain)
+    units, spans = _described(layer)
+    for number, band in _shown(look.bands):
+        member, (kind, time) = layer if number == 1 else _copy(plain), times.parts(band)
         unit = units[number - 1] if number <= len(units) else ""
-        member.setName(raster_styles.title(band) + (f" ({unit})" if unit else ""))
-        _guarded(functools.partial(raster_styles.style, number=number, band=band), member, faults)
-        entries.append((band, member, number == 1 or band == "extrapolation"))
-    # Hidden bands lie above the first, so that ticking one is enough to see it.
-    entries.sort(key=lambda entry: (entry[0] != "extrapolation", entry[1] is layer))
-    return [(member, visible) for _, member, visible in entries]
+        name = " ".join(filter(None, [raster_styles.title(kind), time]))
+        member.setName(name + (f" ({unit})" if unit else ""))
+        # All times of one kind share their classes, so that they can be compared.
+        alike = [other for other, one in enumerate(look.bands, 1) if time and times.parts(one)[0] == kind]
+        _guarded(
+            functools.partial(raster_styles.style, number=number, band=kind, alike=alike), member, faults
+        )
+        if time in spans:
+            _guarded(functools.partial(times.show_during, span=spans[time]), member, faults)
+        first = kind == times.parts(look.bands[0])[0]
+        entries.append((kind != "extrapolation", first, -number * bool(time), member))
+    # Hidden bands lie above the first, so that ticking one is enough to see it. The latest time is on top.
+    entries.sort(key=lambda entry: entry[:3])
+    return [(member, first or not (plain_band or late)) for plain_band, first, late, member in entries]
 
 
-def _units(layer: Any) -> list[str]:
-    """The unit of each band, which QGIS's own provider does not give."""
+def _shown(bands: Sequence[str]) -> list[tuple[int, str]]:
+    """The bands that get a layer, with their numbers. Of times, only the means and the verdicts do."""
+    numbered = list(enumerate(bands, 1))
+    if times.parts(bands[0])[1]:
+        return [(number, band) for number, band in numbered if band.startswith(("mean@", "class_"))]
+    if len(bands) > _MOST_BANDS:
+        numbered = [(number, band) for number, band in numbered if not band.endswith(("_lower", "_upper"))]
+    return numbered[: _MOST_TAXA if bands[0] == "richness" else _MOST_BANDS]
+
+
+def _described(layer: Any) -> tuple[list[str], dict[str, Any]]:
+    """The unit of each band and the span of each time, which QGIS's own provider does not give."""
     from osgeo import gdal
 
-    file = gdal.Open(layer.source()) if os.path.isfile(layer.source()) else None
-    return [file.GetRasterBand(band + 1).GetUnitType() for band in range(file.RasterCount)] if file else []
+    if not (file := gdal.Open(layer.source()) if os.path.isfile(layer.source()) else None):
+        return [], {}
+    units = [file.GetRasterBand(band + 1).GetUnitType() for band in range(file.RasterCount)]
+    return units, times.spans(file.GetMetadataItem("SPGLM_TIMES"))
 
 
 def _copy(definition: Any) -> Any:

@@ -91,6 +91,8 @@ def verdicts(layer: Any) -> None:
         ("as expected", "#ffffff", tr("As expected")),
         ("high", classes.VERMILION, tr("Higher than expected")),
     ]
+    if layer.fields().lookupField("richness") >= 0:
+        kinds = [kinds[1], ("different", classes.VERMILION, tr("Different community"))]
     categorized(layer, "verdict", kinds)
 
 

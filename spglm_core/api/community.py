@@ -58,6 +58,11 @@ class Community:
         return self._fitted.factors
 
     @property
+    def time(self) -> str | None:
+        """The column of times, if the model has one."""
+        return self._fitted.pilot.options.time
+
+    @property
     def n(self) -> int:
         """The number of samples that were fitted."""
         return len(self._fitted.pilot.observed)

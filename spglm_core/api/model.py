@@ -94,6 +94,11 @@ class Model:
         return self._fitted.distance.name
 
     @property
+    def time(self) -> str | None:
+        """The column of times, if the model has one."""
+        return self._fitted.options.time
+
+    @property
     def n(self) -> int:
         """The number of sites that were fitted."""
         return len(self._fitted.observed)

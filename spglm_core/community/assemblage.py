@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -31,18 +32,35 @@ class Assemblage:
         all share. The rest of a score is the taxon's own.
     sampled
         Of the shape (taxa, factors): the same for what varies from one sample to the next at a place.
+    ceilings
+        Of the shape (taxa, places): the most that a possible value counts for in `means`.
     """
 
     taxa: Sequence[Predictive]
     shared: Floats
     sampled: Floats
+    ceilings: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.taxa[0])
 
     def take(self, places: slice) -> Assemblage:
         shared = self.shared if self.shared.shape[2] == 1 else self.shared[:, :, places]
-        return Assemblage([taxon.take(places) for taxon in self.taxa], shared, self.sampled)
+        ceilings = None if self.ceilings is None else self.ceilings[:, places]
+        return Assemblage([taxon.take(places) for taxon in self.taxa], shared, self.sampled, ceilings)
+
+    @cached_property
+    def means(self) -> Floats:
+        """Each taxon's mean. Under a log link, a wide normal would otherwise make it all tail."""
+        found = np.array([taxon.mean for taxon in self.taxa])
+        for order, taxon in enumerate(self.taxa):
+            if self.ceilings is not None and isinstance(taxon, Latent) and taxon.family.link.name == "log":
+                ceiling, sd = self.ceilings[order], np.sqrt(np.maximum(taxon.field_variance, 1e-300))
+                z = (np.log(ceiling) - taxon.link - taxon.nugget / 2) / sd
+                found[order] = ceiling * (
+                    np.exp(sd**2 / 2 - z * sd + special.log_ndtr(z - sd)) + special.ndtr(-z)
+                )
+        return found
 
     def scores(self, taxon: int, shared: Floats, own: Floats) -> Floats:
         """A taxon's (draws, places) scores, from independent normal numbers: (draws, factors) and its own."""
@@ -93,7 +111,7 @@ def derived(assemblage: Assemblage, weights: Floats | None) -> list[Floats]:
             weighted += weights[order] * means
     found = [
         (richness.mean(axis=0), richness),
-        (np.sum([taxon.mean for taxon in assemblage.taxa], axis=0), total),
+        (assemblage.means.sum(axis=0), total),
     ]
     if weights is not None:
         index = weighted / np.maximum(scored, 1e-300)

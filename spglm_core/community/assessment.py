@@ -89,7 +89,7 @@ def _judged(
         columns[name] = observed
         columns[f"{name}_expected"] = drawn.mean(axis=0).filled(np.nan)
         columns[f"{name}_lower"], columns[f"{name}_upper"] = ends[0], ends[2]
-    columns["total_expected"] = np.sum([taxon.mean for taxon in assemblage.taxa], axis=0)
+    columns["total_expected"] = assemblage.means.sum(axis=0)
     # Fourth roots keep the few commonest taxa from settling everything, and do not depend on the unit.
     roots = np.abs(np.concatenate([y[None], clean])) ** 0.25
     usual = roots.mean(axis=0)

@@ -24,10 +24,10 @@ from ..options.mapping import CovariateOptions, GridOptions
 from ..runtime.progress import SILENT, Progress, ProgressLike
 from ..stats.covariance.partition import split
 from .assemblage import derived, derived_names
-from .state import FittedCommunity, check_options
+from .state import CEILING, FittedCommunity, check_options
 
 _PLACES_AT_ONCE = 6000
-_TOO_HIGH = "too high"
+_TOO_HIGH, _LOWERED = "too high", 0.25
 
 
 def result_names(community: FittedCommunity) -> tuple[str, ...]:
@@ -42,7 +42,7 @@ def result_names(community: FittedCommunity) -> tuple[str, ...]:
 
 def _results(community: FittedCommunity, located: Located, progress: Progress = SILENT) -> Floats:
     """A row for each of the `result_names`."""
-    targets, largest = located.targets[0], community.observed.max(axis=0)
+    targets = located.targets[0]
     found = np.zeros((len(result_names(community)), len(targets)))
     places = np.arange(len(targets))[:, None] if targets.xy is None else targets.xy
     for rows in progress.over(split(places, -(-len(targets) // _PLACES_AT_ONCE))):
@@ -52,10 +52,9 @@ def _results(community: FittedCommunity, located: Located, progress: Progress = 
             *derived(assemblage, community.weights),
             extrapolation(community.pilot, some, assemblage.taxa[0]),
         ]
-        for name, taxon, most in zip(community.names, assemblage.taxa, largest):
-            values += [taxon.mean, taxon.mean_quantile(0.025), taxon.mean_quantile(0.975)]
-            if community.pilot.has_positive_mean and not community.pilot.formula.offsets:
-                some.tally[_TOO_HIGH, name] = int(np.sum(taxon.mean > 3 * most))
+        for name, taxon, mean in zip(community.names, assemblage.taxa, assemblage.means):
+            values += [mean, taxon.mean_quantile(0.025), taxon.mean_quantile(0.975)]
+            some.tally[_TOO_HIGH, name] = int(np.sum(taxon.mean - mean > _LOWERED * np.abs(mean)))
         found[:, rows] = values
         located.tally.update(
             {key: count for key, count in some.tally.items() if key[0] in ("far", _TOO_HIGH)}
@@ -66,11 +65,13 @@ def _results(community: FittedCommunity, located: Located, progress: Progress = 
 def _tail_notices(tally: Counter[tuple[str, str]]) -> list[Notice]:
     names = [name for (kind, name), count in tally.most_common() if kind == _TOO_HIGH and count]
     message = (
-        f"In places the mean of {len(names)} taxa is over three times their largest sample: "
-        f"{listing(names, 6)}. The samples say little there, and rare high values make up the mean and the "
-        "total. Rely on the limits."
+        f"In places the samples say little of {len(names)} taxa, most often {listing(names, 4)}. A small "
+        f"chance of very high values would make up their means, so no value counts for more than {CEILING:g} "
+        "times the taxon's largest sample. Their means and the total may still be too high there: rely on "
+        "the limits."
     )
-    return [Notice("taxa-all-tail", message, warning=True)] * bool(names)
+    often = any(tally[_TOO_HIGH, name] > 0.1 * tally["all", ""] for name in names)
+    return [Notice("taxa-all-tail", message, warning=often)] * bool(names)
 
 
 @dataclass(frozen=True, eq=False)

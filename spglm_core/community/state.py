@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
@@ -20,6 +21,9 @@ from ..stats.formula.parsing import Formula
 from .assemblage import Assemblage
 from .factor_model import JointTaxa
 from .separate import SeparateTaxa, model_of
+
+# In a mean, no possible value counts for more than so many times the taxon's largest sample.
+CEILING = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +75,9 @@ class FittedCommunity:
 
     def at(self, targets: Targets) -> Assemblage:
         with sharing_distances():
-            return self.taxa.at(targets)
+            found = self.taxa.at(targets)
+        rates = np.abs(self.observed) / np.exp(self.pilot.site_targets[0].offset)[:, None]
+        return replace(found, ceilings=CEILING * np.outer(rates.max(axis=0), np.exp(targets.offset)))
 
 
 def check_options(options: Mapping[str, Any], job: str, usual: str) -> None:

@@ -52,7 +52,13 @@ class Memory(Axis):
         return (np.abs(one - other) < _SAME_TIME * self.step).astype(float)
 
     def correlation(self, pairs: Separations, values: Mapping[str, float]) -> Floats | None:
-        return None if (ends := pairs.ends(self.input)) is None else self.between(*ends, values)
+        if (ends := pairs.ends(self.input)) is None:
+            return None
+        if len(pairs.shape) != 2:
+            return self.between(*ends, values)
+        # Few times are distinct, and copying their rows is quicker than working each out.
+        times, rows = np.unique(ends[0].ravel(), return_inverse=True)
+        return self.between(times[:, None], ends[1], values)[rows]
 
     def diagonal(self, inputs: Inputs, values: Mapping[str, float]) -> Floats | float:
         return self.between(inputs[TIME], inputs[TIME], values) if TIME in inputs else 1.0
