@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import spglm_core as sg
+from spglm_core.model.self_check import calibration_warnings
 
 
 def warnings_of(y, family, **held):
@@ -21,8 +22,8 @@ def warnings_of(y, family, **held):
 
 @pytest.mark.parametrize(
     ("sites", "missed", "warns"),
-    [(300, 35, False), (300, 37, True), (20, 4, False), (20, 5, True)],
-    ids=["over 88%", "under 88%", "a chance of 1.6%", "a chance of 0.3%"],
+    [(300, 35, False), (300, 37, True), (18, 4, False), (17, 4, True)],
+    ids=["over 88%", "under 88%", "a chance of 1.1%", "a chance of 0.9%"],
 )
 def test_limits_that_hold_too_few_sites(sites, missed, warns):
     y = np.where(np.arange(sites) < missed, 1.97, 1.95) * (-1) ** np.arange(sites)
@@ -38,3 +39,12 @@ def test_means_that_are_too_high_or_too_low(ratio, words):
     found = warnings_of([2, 3, 4, 4, 5, 6], "poisson", Intercept=np.log(4 * ratio))
     assert list(found) == ["calibration-mean"] * bool(words)
     assert not words or words in found["calibration-mean"]
+
+
+@pytest.mark.parametrize(("errors", "warns"), [(1.95, False), (2.05, True)])
+def test_a_mean_by_area_must_be_off_by_two_standard_errors(errors, warns):
+    """Six sites each miss by 10 + or - a spread, which makes the mean miss so many standard errors."""
+    model = sg.fit("n", pd.DataFrame({"n": [1, 2, 4]}), family="poisson", method="reml", covariance="none")
+    misses, shares = 10 + 10 * (6 / errors**2 - 1) ** 0.5 * (-1) ** np.arange(6), np.ones(6)
+    found = calibration_warnings(model._fitted, 1 + misses, np.ones(6), np.ones(6), (shares, shares))
+    assert [notice.code for notice in found] == ["calibration-mean"] * warns

@@ -46,3 +46,12 @@ def test_cancelling_stops_a_task_in_mid_course():
     with pytest.raises(Cancelled):
         list(run_tasks(endless, range(5), Progress(lambda *_: not started.is_set())))
     assert not finished
+
+
+def test_the_rounds_of_a_quasi_fit_report_rising_progress():
+    seen = []
+    options = {"family": "poisson", "method": "quasi", "crs": "local"}
+    sg.fit("count ~ noise", survey(60), progress=lambda done, _: seen.append(done), **options)
+    assert len({done for done in seen if 0.4 < done < 1}) >= 2
+    assert min(after - before for before, after in zip(seen, seen[1:])) > -0.1
+    assert seen[-1] == pytest.approx(1) and max(seen) < 1 + 1e-9

@@ -64,3 +64,16 @@ def test_scores_of_counts_with_a_known_mean():
     within_step = (validation.sites["pit"] - law.cdf(y - 1)) / law.pmf(y)
     assert within_step.between(0, 1).all()
     assert within_step.std() > 0.15
+
+
+def test_a_non_detect_is_scored_by_a_draw_below_its_limit():
+    sites, held = (
+        pd.DataFrame({"zinc": ["<0.5", "<0.5", "0.7", "1", "1.5", "2", "4"]}),
+        {"Intercept": 0, "nugget": 1},
+    )
+    options = {"family": "lognormal", "method": "reml", "covariance": "none", "below_limit": "censor"}
+    validation = sg.fit("zinc", sites, fix=held, **options).cv()
+    completed = stats.lognorm(1).ppf(validation.sites["pit"])
+    assert completed[:2].max() < 0.5
+    assert_allclose(completed[2:], [0.7, 1, 1.5, 2, 4])
+    assert validation.scores["bias"] == pytest.approx(np.exp(0.5) - completed.mean(), rel=1e-4)

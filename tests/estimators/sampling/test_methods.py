@@ -167,7 +167,7 @@ def test_progress_rises_and_cancels(method):
 
     def cancel(done, _):
         seen.append(done)
-        return done < 0.35
+        return done < 0.55
 
     with pytest.raises(Cancelled):
         fit("poisson", method, progress=cancel, **SHORT)
