@@ -127,9 +127,11 @@ def test_an_undeclared_code_in_the_water(raster):
 
 
 def test_a_raster_of_classes(tmp_path):
-    with rasterio.open(MAPS / "bottom.tif") as file:
-        with rasterio.open(tmp_path / "bare.tif", "w", **file.profile) as bare:
-            bare.write(file.read())
+    with (
+        rasterio.open(MAPS / "bottom.tif") as file,
+        rasterio.open(tmp_path / "bare.tif", "w", **file.profile) as bare,
+    ):
+        bare.write(file.read())
     (tmp_path / "codes.csv").write_text("name,code\nSand,1\nMud,2\nRock,3\n")
     sites = pd.read_csv(MAPS / "sites.csv")
     coded = sg.fit(
@@ -142,13 +144,13 @@ def test_a_raster_of_classes(tmp_path):
     for given in ("1:sand, 2:mud, 3:rock", tmp_path / "codes.csv", {1: "sand", 2: "mud", 3: "rock"}):
         means.append(lake_mean("v ~ bottom", tmp_path / "bare.tif", classes={"bottom": given})[0])
     assert means == pytest.approx([expected["mean"].iloc[0]] * 4, rel=1e-5)
-    with pytest.raises(sg.InputError, match="no attribute table.*--classes"):
+    with pytest.raises(sg.InputError, match=r"no attribute table.*--classes"):
         lake_mean("v ~ bottom", tmp_path / "bare.tif")
 
 
 @pytest.mark.parametrize("formula", ["v ~ log(depth)", "v ~ depth"])
 def test_elevations_for_depths(formula):
-    with pytest.raises(sg.InputError, match="negative where the sites are positive.*--flip depth"):
+    with pytest.raises(sg.InputError, match=r"negative where the sites are positive.*--flip depth"):
         lake_mean(formula, "elevation_declared.tif")
     assert lake_mean(formula, "elevation_declared.tif", flip="depth") == lake_mean(
         formula, "depth_declared.tif"

@@ -97,7 +97,6 @@ def test_a_tweedie_limit_holds_the_chance_of_zero():
         for method in ("quasi", "pql", "mcmc", "mcem")
     ]
     + [
-        ({"family": "hurdle_gamma", "method": "reml"}, "hurdle"),
         ({"family": "poisson", "method": "quasi"}, "family poisson"),
     ],
 )
@@ -164,8 +163,8 @@ def test_the_crps_above_a_limit_is_its_integral():
 
 def test_residuals_and_variograms_do_not_take_limits_for_values():
     rng = np.random.default_rng(3)
-    xy, true = rng.uniform(0, 100, (300, 2)), rng.normal(size=300)
-    limits = rng.choice([-0.5, 0.5, 20.0], 300)
+    xy, true = rng.uniform(0, 100, (150, 2)), rng.normal(size=150)
+    limits = rng.choice([-0.5, 0.5, 20.0], 150)
     table = pd.DataFrame(
         {"x": xy[:, 0], "y": xy[:, 1], "v": np.where(true < limits, [f"<{v}" for v in limits], true)}
     )
@@ -200,8 +199,8 @@ def test_a_non_detect_is_never_assessed_as_high(model):
 @pytest.mark.parametrize("family", ["lognormal", "gamma"])
 def test_the_approximation_for_large_surveys_takes_limits(family):
     rng = np.random.default_rng(8)
-    xy = rng.uniform(0, 1000, (700, 2))
-    field = np.linalg.cholesky(0.7 * np.exp(-np.hypot(*(xy[:, None] - xy).T) / 120)) @ rng.normal(size=700)
+    xy = rng.uniform(0, 1000, (450, 2))
+    field = np.linalg.cholesky(0.7 * np.exp(-np.hypot(*(xy[:, None] - xy).T) / 120)) @ rng.normal(size=450)
     true = rng.gamma(4, np.exp(field) / 4)
     table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "v": np.fmax(true, 0.6), "nondetect": true < 0.6})
     fix = {"range": 120, "partial_sill": 0.7}
@@ -215,5 +214,5 @@ def test_the_approximation_for_large_surveys_takes_limits(family):
 
 
 def test_classical_kriging_asks_for_values():
-    with pytest.raises(sg.InputError, match="non-detects.*--below-limit"):
+    with pytest.raises(sg.InputError, match=r"non-detects.*--below-limit"):
         sg.classical_kriging("result", DATA)

@@ -96,7 +96,7 @@ def companions_of(
             for role in ("limit", "reporting_limit")
         )
         # A column called only "limit" is as often a regulatory one.
-        limits = [c for c in limits if key(c) != "limit" or flags]
+        limits = [c for c in limits if key(c) != "limit" or (flags and column not in layout.all("count"))]
     elif not table.find(options.detection_limit) and (number := parse_number(options.detection_limit)):
         stated = number.value
         if not stated > 0:

@@ -27,8 +27,9 @@ def codes(sites):
 
 
 SPELLINGS = {
-    "<0.5": "<0.5|< 0.5|<=0.5|≤0.5|0.5 U|0.5U|0.5 u|0.50 UJ|0.5 (U)|U 0.5|<0.5 U|ND (0.5)|ND(<0.5)|ND<0.5|nd 0.5"
-    "|<0.5 (ND)|0.5 ND|ND @ 0.5|BDL (0.5)|<LOD (0.5)|<MDL=0.5|Not detected (0.5)|<5e-1|less than 0.5|0.5 U B",
+    "<0.5": "<0.5|< 0.5|<=0.5|≤0.5|0.5 U|0.5U|0.5 u|0.50 UJ|0.5 (U)|U 0.5|<0.5 U|ND (0.5)|ND(<0.5)"
+    "|ND<0.5|nd 0.5|<0.5 (ND)|0.5 ND|"
+    "ND @ 0.5|BDL (0.5)|<LOD (0.5)|<MDL=0.5|Not detected (0.5)|<5e-1|less than 0.5|0.5 U B",
     "0.5": "0.5|0.5 J|0.5J|0.5 J+|0.5 JB|0.5 B|0.5 D|E 0.5|0.5*|0.5 (J)|0.5 DNQ",
     ">200": ">200|> 200|≥200|>200 E",
     "<2": "ND|nd|N.D.|BDL|<MDL|< LOD|Not Detected|non-detect|*Non-detect|U|n.n.",
@@ -105,7 +106,7 @@ def test_rejected_and_lost_results_are_left_out_and_counted(notice):
 
 
 def test_minus_88_without_a_limit_is_named():
-    with pytest.raises(InputError, match="-88 in row 2.*--detection-limit.*--missing -88"):
+    with pytest.raises(InputError, match=r"-88 in row 2.*--detection-limit.*--missing -88"):
         read({"result": [2.5, -88, 3]})
     assert told(read({"result": [2.5, -88, 3]}, detection_limit=0.1)) == ["2.5", "<0.1", "3"]
     assert told(read({"result": [2.5, -88, 3]}, missing=-88)) == ["2.5", "3"]
@@ -208,14 +209,14 @@ def test_units_of_one_kind(target, sizes):
     ],
 )
 def test_units_that_cannot_be_mixed(units):
-    with pytest.raises(InputError, match="mixes units.*--where"):
+    with pytest.raises(InputError, match=r"mixes units.*--where"):
         read({"result": [1, 2], "Units": units})
     with pytest.raises(InputError, match="cannot be converted"):
         read({"result": [1, 2], "Units": units[0]}, unit=units[1])
 
 
 def test_wet_and_dry_weight_in_a_column_of_their_own():
-    with pytest.raises(InputError, match="by wet weight.*'Basis'"):
+    with pytest.raises(InputError, match=r"by wet weight.*'Basis'"):
         read({"result": [1, 2], "unit": "mg/kg", "Basis": ["Dry", "Wet"]})
 
 
@@ -236,7 +237,7 @@ def test_a_unit_in_the_name_or_only_in_the_option():
 
 def test_a_covariate_cannot_be_censored():
     frame = pd.DataFrame({"x": [1, 2], "y": [1, 2], "pcb": ["<1", "3"], "toc": ["2", "<0.2"]})
-    with pytest.raises(InputError, match="'toc'.*--below-limit"):
+    with pytest.raises(InputError, match=r"'toc'.*--below-limit"):
         read_sites(frame, ReadOptions(), ["pcb", "toc"], response=["pcb"])
     sites = read_sites(frame, ReadOptions(below_limit="censor"), ["pcb", "toc"], response=["pcb"])
     assert told(sites) == ["<1", "3"] and sites.table["toc"].tolist() == [2, 0.1]

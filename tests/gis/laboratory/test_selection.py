@@ -206,7 +206,7 @@ def test_zeros_for_each_taxon_of_a_formula_and_under_any_name():
 
 
 def test_grabs_that_cannot_be_told_apart_are_refused():
-    with pytest.raises(sg.InputError, match="rows 1, 4.*--id"):
+    with pytest.raises(sg.InputError, match=r"rows 1, 4.*--id"):
         read(GRABS.drop(columns="rep"), "count", where="species=Worm", absent_as_zero=True)
 
 
