@@ -118,9 +118,7 @@ class _Entry:
 def _candidates(
     survey: Survey, formula: Formula, options: ModelOptions, wanted: CandidateOptions
 ) -> list[_Candidate]:
-    kind = kind_of(
-        response_in(survey, formula, options)[0], options, formula, survey.sites.censored is not None
-    )
+    kind = kind_of(response_in(survey, formula, options)[0], options, formula, survey.sites)
     suited = kind.families
     families = wanted.families or ((options.family,) if options.family else suited)
     methods = wanted.methods or ((options.method,) if options.method else ())

@@ -15,6 +15,8 @@ from ..runtime.progress import SILENT, Progress
 from ..stats.problem import Fit, Problem
 from .sandwich import allowing_for_blocks
 from .scoring import glm
+from .undetermined import undetermined_notices
+from .unit_free import unit_free
 
 # Bounds at which a model only becomes a simpler one.
 _PLAIN_LIMITS = {"upper": ("df",)}
@@ -55,14 +57,14 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
             "term."
         )
         notices.append(Notice("separation", message, warning=True))
-    fit = problem.options.estimator.load()(replace(reduced, nudge=nudge, basis=basis), progress)
+    fit = unit_free(problem.options.estimator.load(), replace(reduced, nudge=nudge, basis=basis), progress)
     if not fit.on_response_scale:
         fit = allowing_for_blocks(reduced, fit, reduced.design)
     if fit.log_likelihood is not None:
         # The restricted likelihood depends on the scale of the design, and is reported for the user's.
         shift = log_jacobian - log_volume * problem.options.estimator.restricted
         fit = replace(fit, log_likelihood=fit.log_likelihood + shift)
-    notices += [*fit.notices, *_trouble(fit)]
+    notices += [*fit.notices, *_trouble(fit), *undetermined_notices(reduced, fit)]
     parameters = problem.covariance.tidy(fit.parameters, fit.estimated)
     return replace(fit, parameters=parameters, notices=tuple(notices), basis=basis, fixed=fixed, nudge=nudge)
 

@@ -17,6 +17,7 @@ from .gaussian import Evaluation, GaussianLikelihood
 from .laplace import LaplaceLikelihood, coefficient_key
 from .scoring import Scored, glm
 from .search import Likelihood, Peak, climb, find_starts, internal_gradient
+from .undetermined import undetermined
 
 # On a log or logit scale this variance already spans a factor of a million either way.
 _LARGEST_LATENT_VARIANCE = 50.0
@@ -45,9 +46,9 @@ def parameter_space(problem: Problem, plain: Scored) -> ParameterSpace:
             (*covariance.parameters(problem.places, variance, 1e5 * variance), *own), problem.held
         )
     excess = float(np.sum((problem.y - mu) ** 2 - noise) / np.sum(slope**2))
-    variance = float(
-        np.clip(np.log1p(max(excess, 0.0)), 0.05 if problem.trials.max() > 1 or mu.mean() > 1 else 0.5, 3.0)
-    )
+    # Rare counts and shares show little of a field's variance. An amount's size is only a matter of its unit.
+    faint = (family.discrete or family.support[1] == 1) and problem.trials.max() <= 1 and mu.mean() <= 1
+    variance = float(np.clip(np.log1p(max(excess, 0.0)), 0.5 if faint else 0.05, 3.0))
     return ParameterSpace.of(
         (*covariance.parameters(problem.places, variance, _LARGEST_LATENT_VARIANCE), *own), problem.held
     )
@@ -162,6 +163,7 @@ def parameter_errors(problem: Problem, fit: Fit) -> Values:
     problem, restricted = fit.reduce(problem), problem.options.estimator.restricted or problem.approximated
     plain = glm(problem)
     idle = {name.replace("partial_sill", "range") for name, side in fit.bounds.items() if side == "lower"}
+    idle |= {*undetermined(problem, fit)}
     held = {name: value for name, value in fit.parameters.items() if name in fit.bounds or name in idle}
     space = own = parameter_space(problem, plain).hold(**held)
     if not restricted and not problem.family.is_conjugate:

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..catalog import FAMILIES
+from ..gis.laboratory.units import parse_unit
+from ..gis.sites import Sites
 from ..notices import Notice
 from ..options.model import ModelOptions
 from ..stats.families.base import are_counts, whole
@@ -52,9 +54,13 @@ def _ceiling(y: Floats, name: str) -> float | None:
     return ceiling if pressing or named or np.sum(y == ceiling) > 1 else None
 
 
-def kind_of(y: Floats, options: ModelOptions, formula: Formula, censored: bool = False) -> Kind:
-    """Judge a response by its values. A ``censored`` one holds detection limits among them."""
-    if options.trials is not None or np.isin(y, (0, 1)).all():
+def kind_of(y: Floats, options: ModelOptions, formula: Formula, sites: Sites | None = None) -> Kind:
+    """Judge a response by its values, and by what its ``sites`` say of its unit and its detection limits."""
+    censored, unit = sites is not None and sites.censored is not None, sites.measure.unit if sites else ""
+    # In some unit a concentration is always whole, or always below 1 or 100. That says nothing of its kind.
+    measured = options.indicator is None and (censored or parse_unit(unit).is_concentration)
+    named = f"{formula.response_text} {unit}"
+    if options.trials is not None or (np.isin(y, (0, 1)).all() and not measured):
         reason = "is 0 or 1" if options.trials is None else "counts successes out of trials"
         return Kind(reason, ("binomial",), (("binomial", "axis"), ("binomial", "s")))
     # Only a likelihood can fit a bounded response, and that takes no link or offset.
@@ -63,7 +69,8 @@ def kind_of(y: Floats, options: ModelOptions, formula: Formula, censored: bool =
         and not formula.offsets
         and (not options.method or options.estimator.has_likelihood)
     )
-    ceiling = _ceiling(y, formula.response_text) if free and not options.fix else None
+    free = free and not (measured and not _PER_CENT.search(named))
+    ceiling = _ceiling(y, named) if free and not options.fix else None
     if options.bounds is not None or ceiling:
         bounds = options.bounds or f"0,{ceiling:g}"
         doubt = "" if options.bounds else " (if it can pass that, name another family)"
@@ -77,7 +84,7 @@ def kind_of(y: Floats, options: ModelOptions, formula: Formula, censored: bool =
         return Kind("has negative values", ("gaussian",), (_RANKS, ("gaussian", "s")))
     if censored and y.min() > 0:
         return Kind("is positive, with non-detects", ("lognormal",), (_RANKS, _ROOTS, ("lognormal", "axis")))
-    if are_counts(y, bool(formula.offsets)):
+    if not measured and are_counts(y, bool(formula.offsets)):
         hurdle = ("hurdle_negative_binomial",) if np.mean(y == 0) >= 0.1 else ()
         families = ("negative_binomial", "poisson", *hurdle)
         return Kind("holds counts", families, (_RANKS, _ROOTS, ("negative_binomial", "axis")))

@@ -47,7 +47,7 @@ def fit_survey(
     """Fit the model that the options ask for, choosing the family and the method where they name none."""
     table, name = survey.sites.table, response_name(formula, options)
     y, trials = response_in(survey, formula, options)
-    kind = kind_of(y, options, formula, survey.sites.censored is not None)
+    kind = kind_of(y, options, formula, survey.sites)
     chosen, remarks = settled(options, kind, y, name)
     check_detects(y, survey.sites.censored, name)
     check_information(y, table, name, chosen)

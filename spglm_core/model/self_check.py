@@ -40,7 +40,14 @@ def check_calibration(model: FittedModel) -> tuple[Values, tuple[Notice, ...]]:
     below, up_to = chances(predictive.take(some), y[some], None if sides is None else sides[known][some])
     hits, mean = covered(below, up_to), predictive.mean
     figures = {"coverage_95": float(np.average(hits, weights=shares[some]))}
-    if model.has_positive_mean and y.mean() > 0 and sides is None:
+    if sides is not None:
+        # A limit counts by the share of its span that the 95% limits hold, and as the value beyond it that is
+        # kindest to the model. So the mean is only found to be off if no values there could save it.
+        held = np.clip(up_to, 0.025, 0.975) - np.clip(below, 0.025, 0.975)
+        hits = np.where(sides[known][some] == 0, hits, held / np.maximum(up_to - below, 1e-300))
+        figures["coverage_95"] = float(np.average(hits, weights=shares[some]))
+        y = np.select([sides[known] < 0, sides[known] > 0], [np.minimum(mean, y), np.maximum(mean, y)], y)
+    if model.has_positive_mean and y.mean() > 0:
         figures["mean_ratio"] = float(np.average(mean, weights=shares) / np.average(y, weights=shares))
     found = calibration_warnings(model, mean, y, hits, (shares, shares[some]) if model.members else None)
     return figures, (*found, *_outliers(model, known[some], np.minimum(up_to, 1 - below)), *_crowding(model))
@@ -104,7 +111,7 @@ def calibration_warnings(
     )
     by_chance = shares is not None and abs(predicted - observed) < 2 * np.linalg.norm(weights * (mean - y))
     advice = "Do not rely on this map before comparing it with other families and methods (compare)."
-    if model.has_positive_mean and observed > 0 and not by_chance and model.survey.sites.censored is None:
+    if model.has_positive_mean and observed > 0 and not by_chance:
         ratio = predicted / observed
         if not 1 / WORST_MEAN_RATIO <= ratio <= WORST_MEAN_RATIO:
             times = f"{ratio:,.1f} times too high" if ratio > 1 else f"only {ratio:.0%} of what was found"

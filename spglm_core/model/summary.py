@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..estimators.undetermined import undetermined
 from ..gis.vectors import geo_frame
 from ..numerals import length
+from ..prediction.distributions.censored_scores import side_labels
 from ..stats.hypotheses import column_df
 from ..stats.problem import Fit
 from ..stats.smooth_effects import smooth_effects
+from .labels import response_label, response_unit
 from .result_tables import plain
 from .state import FittedModel, Member
 from .submodels import Submodel
@@ -63,10 +66,12 @@ def parameter_table(model: FittedModel) -> pd.DataFrame:
     """The covariance and family parameters: estimate, std_error, 95% lower and upper limits, and status.
 
     For likelihood fits the errors come from the observed information, and the limits of positive parameters
-    are symmetric on the log scale. A parameter that is fixed or on a bound has none, nor has a quasi fit.
+    are symmetric on the log scale. A parameter that is fixed, on a bound or undetermined has none, nor has a
+    quasi fit.
     """
     rows = {}
     for part, fit, errors in zip(model.parts, model.fits, model.errors):
+        loose = undetermined(fit.reduce(part.problem), fit)
         for name, value in fit.parameters.items():
             error = errors.get(name, np.nan)
             margin = 1.959964 * error * np.array([-1, 1])
@@ -81,6 +86,8 @@ def parameter_table(model: FittedModel) -> pd.DataFrame:
             status = (
                 f"on {fit.bounds[name]} bound"
                 if name in fit.bounds
+                else "undetermined"
+                if name in loose
                 else "estimated"
                 if name in fit.estimated
                 else "fixed"
@@ -91,10 +98,15 @@ def parameter_table(model: FittedModel) -> pd.DataFrame:
 
 
 def sites(model: FittedModel) -> pd.DataFrame:
-    """The sites as they were fitted: row, id, moved_m and observed, with their positions if they have any."""
+    """The sites as they were fitted: row, id, moved_m and observed, with their positions if they have any.
+
+    With non-detects, ``censored`` says where the truth lies ``below`` or ``above`` the value shown.
+    """
     found = model.survey.sites
     table = pd.DataFrame({"row": found.table.index, "id": list(found.ids)})
     table = table.assign(moved_m=model.survey.moved, observed=model.observed)
+    if found.censored is not None:
+        table["censored"] = side_labels(found.censored)
     return table if found.xy is None else geo_frame(table, found.xy, found.plane)
 
 
@@ -125,6 +137,8 @@ def to_dict(model: FittedModel) -> dict[str, Any]:
         "link": family.link.name,
         "method": model.method,
         "n": len(model.observed),
+        "unit": response_unit(model) or None,
+        "censored": int(np.count_nonzero(model.survey.sites.censored)),
         "converged": model.converged,
         "coefficients": plain(coefficients(model), "index"),
         "covariance": _covariance(part, fit),
@@ -168,6 +182,12 @@ def members(model: FittedModel) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["formula", "family", "weight", "description", "crps", "mean_ratio"])
 
 
+def _measure_facts(model: FittedModel) -> dict[str, str]:
+    measure, limits = model.survey.sites.measure, np.count_nonzero(model.survey.sites.censored)
+    text = response_label(model) + f"; {limits:,} values are only limits" * bool(limits)
+    return {"Response": text} if measure.unit or measure.subject or limits else {}
+
+
 def _members_text(model: FittedModel) -> str:
     lines = ["Members of the mixture that predicts; the tables below are of the formula as written"]
     for one in model.members:
@@ -201,6 +221,7 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
     facts = {
         "Formula": model.formula.text
         + ("" if model.options.indicator is None else f"  (above {model.options.indicator:g})"),
+        **_measure_facts(model),
         "Model": f"{model.options.family} family, {part.problem.family.link.name} link, fitted by "
         f"{model.options.method}" + "; predictions by auto" * bool(model.members),
         "Sites": f"{len(model.observed)}" + (f", in {plane.description}" if model.metric is not None else ""),

@@ -55,6 +55,8 @@ class Stations:
         The data row and the id of each one's first sample.
     metric
         Their distances through the water, or None for straight lines.
+    halved
+        How much of each one's value is made of halved detection limits.
     """
 
     xy: Floats
@@ -63,6 +65,7 @@ class Stations:
     rows: Ints
     ids: list[str]
     metric: Metric | None
+    halved: Floats
 
     @staticmethod
     def of(model: FittedModel, supplied: CovariateOptions, progress: Progress) -> Stations:
@@ -78,7 +81,9 @@ class Stations:
                 xy, lake.kind if exact or len(xy) < _FEW_STATIONS else "embedded", progress=progress
             )
         rows = sites.table.index.to_numpy()[first]
-        return Stations(xy, means, np.bincount(own), rows, [sites.ids[at] for at in first], metric)
+        limits = values * weights * sites.table.index.isin(sites.measure.below)
+        halved = np.bincount(own, limits[used]) / np.bincount(own, weights[used])
+        return Stations(xy, means, np.bincount(own), rows, [sites.ids[at] for at in first], metric, halved)
 
     def at(self, xy: Floats) -> tuple[Ints, Floats]:
         """The nearest station to each point, and the average by inverse square distance.
@@ -179,6 +184,7 @@ class Rivals:
     idw_mean: float = np.nan
     leading_row: int = 0
     leading_share: float = 0.0
+    halved: float = 0.0
 
     @staticmethod
     def of(stations: Stations, zone: Zone, usable: Bools, effort: float) -> Rivals:
@@ -199,6 +205,7 @@ class Rivals:
             effort * float(np.average(smoothed[reached], weights=zone.areas[reached])),
             int(stations.rows[terms.argmax()]),
             float(terms.max() / (terms.sum() or 1.0)),
+            effort * float(np.average(stations.halved, weights=areas)),
         )
 
 
@@ -211,10 +218,15 @@ def disagreement(zones: pd.DataFrame, rivals: Sequence[Rivals]) -> list[Notice]:
     if not far.any():
         return []
     # With many sites in a zone, Thiessen polygons are a check that owes nothing to the model.
-    telling = far & outside & (zones["sites"] >= _TELLING_SITES)
+    # That fails where the gap is no more than non-detects could make, at anything from 0 to their limits.
+    halved = pd.Series([one.halved for one in rivals], zones.index)
+    by_limits = (halved > 0) & (theirs - halved <= zones["upper"]) & (theirs + halved >= zones["lower"])
+    telling = far & outside & (zones["sites"] >= _TELLING_SITES) & ~by_limits
     row = gap[telling if telling.any() else far].idxmax()
     zone, rival = zones.loc[row], rivals[zones.index.get_loc(row)]
-    if zone["sites"] < _TELLING_SITES:
+    if by_limits[row] and rival.halved > abs(zone["thiessen_mean"] - zone["mean"]) / 2:
+        cause = "The polygons take each non-detect as half its limit, while the model takes it as a limit."
+    elif zone["sites"] < _TELLING_SITES:
         cause = (
             f"The zone holds {zone['sites']:.0f} samples, so the polygons spread a few values over all of "
             "it, while the model draws on the trend and on samples further off."

@@ -31,7 +31,9 @@ def reach(name, formula="result ~ 1", threshold=1, **options):
 @pytest.mark.parametrize("name", ["qualifier.csv", "inline_flags.csv"])
 def test_limits_are_not_mapped_as_contamination(name):
     _, zone, warnings = reach(name, threshold=10)
-    assert zone["mean"] == pytest.approx(3.4, rel=0.1) and zone["class_10"] == "pass"
+    # Only 12 of the 30 samples say anything, so the standard error is a fifth of the mean.
+    assert zone["mean"] == pytest.approx(3.4, rel=0.2) and zone["lower"] < 3.4 < zone["upper"]
+    assert zone["class_10"] == "pass" and "thiessen-disagrees" not in warnings
     assert zone["ha_above_10"] < 0.5 and "limits-undecided" in warnings
 
 
@@ -49,7 +51,7 @@ def test_units_are_converted_and_reach_the_map_and_the_report(tmp_path):
     model = sg.load(tmp_path / "a.spglm")
     model.surface(tmp_path / "a.tif", cell_size=50, thresholds=1)
     with rasterio.open(tmp_path / "a.tif") as file:
-        assert model.unit == file.tags()["SPGLM_UNIT"] == "mg/kg"
+        assert model.to_dict()["unit"] == file.tags()["SPGLM_UNIT"] == "mg/kg"
         assert [name for name, unit in zip(file.descriptions, file.units) if unit] == [
             "mean",
             "se",

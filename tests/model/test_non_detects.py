@@ -191,6 +191,13 @@ def test_limits_beyond_the_threshold_draw_a_warning(model):
     assert warned(15) == [(SIDES > 0).sum()]
 
 
+def test_the_self_check_finds_a_mean_that_no_values_below_the_limits_could_give():
+    rng = np.random.default_rng(0)
+    values = np.where(SIDES < 0, "<0.0001", rng.uniform(5, 15, len(DATA)).astype(str))
+    found = sg.fit("v ~ 1", DATA[["x", "y"]].assign(v=values), covariance="none", **LOGNORMAL)
+    assert "calibration-mean" in codes(found.notices)
+
+
 def test_a_non_detect_is_never_assessed_as_high(model):
     found = model.assess(pd.DataFrame({"x": 500, "y": 500, "result": ["<900", "900", "<0.001"]}))
     assert found["verdict"].tolist() == ["as expected", "high", "low"]
