@@ -150,3 +150,11 @@ def test_the_tables_used_for_maps_stay_close_to_the_exact_values(name):
         )
         assert not law.step.any() or np.mean(np.abs(found - exact) > 0.002 * exact) < 0.02
     assert_allclose(quick.take(np.arange(7)).quantile(0.975), found[:7], rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_threshold_at_or_beyond_an_end_of_the_support_is_certain():
+    for threshold in (-1.0, 0.0):
+        assert_allclose(CASES["gamma"].mean_cdf(threshold), 0, atol=1e-12)
+    for threshold in (1.0, 2.0):
+        assert_allclose(CASES["beta"].mean_cdf(threshold), 1)
