@@ -85,6 +85,7 @@ class CheckPage(Page):
         """Only a fit along a channel has a course to show."""
         wanted = any(self.session.controls[name].state() for name in ("along_channel", "centreline"))
         self.views.button(DIRECTIONS).setVisible(wanted)
+        self.views.button(DISTANCES).setText(tr("Compare") if wanted else tr("Compare distances"))  # for room
         if not wanted and self.views.checkedId() == DIRECTIONS:
             self.views.button(VARIOGRAM).setChecked(True)
 

@@ -61,7 +61,7 @@ def plot_directions(course: Course | None, sites: Sites, ax: Any = None) -> Any:
     water = Path.make_compound_path(*(Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings))
     ax.add_artist(PathPatch(water, facecolor="white", edgecolor="#77776f", linewidth=0.5))
     # Strokes must be long enough to see, and close enough to fall in a narrow river.
-    spacing = max(outline.spacing_for(1200), outline.extent / 130)
+    spacing = max(outline.spacing_for(400), outline.extent / 110)
     ax.add_collection(
         LineCollection(list(_strokes(course, sites, spacing)[0]), color="#0072b2", linewidth=0.9)
     )
