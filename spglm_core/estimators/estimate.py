@@ -166,6 +166,12 @@ def _trouble(fit: Fit) -> list[Notice]:
         elif name in _PLAIN_LIMITS.get(side, ()) or (side == "upper" and name.startswith("scale_")):
             notices.append(Notice("on-bound", where + "A simpler model describes the data as well."))
             continue
+        elif name == "ratio" and fit.parameters[name] == 1:
+            message = (
+                "The range is no shorter across the channel than along it, so plain water distance will do."
+            )
+            notices.append(Notice("on-bound", where + message))
+            continue
         elif name == "time_range":
             where += (
                 "The changes at one time say nothing of the next, as with the dynamics independent."

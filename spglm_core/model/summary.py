@@ -232,7 +232,7 @@ def summary(model: FittedModel, *, notices: bool = True) -> str:
         facts["Covariance"] += f" in the {part.name} part" if model.has_parts else ""
         facts["Distance"] = f"{distance.name} ({distance.reason})"
     if covariance.follows_channel:
-        facts["Channel"] = f"the range along it is {1 / fit.parameters['ratio']:.3g} times that across it"
+        facts["Channel"] = f"the range along it is {1 / fit.parameters['ratio']:#.3g} times that across it"
     if figures := distance.distortion:
         facts["Embedding"] = (
             f"{figures['dimension']:.0f} dimensions; distances are {figures['ratio_05']:.2f} to "

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..distance.channel.course import Course
 from ..distance.grid.grid_lake import GridLake
+from ..distance.outline import divide
 from ..errors import FitError, InputError
 from ..estimators.estimate import estimate
 from ..notices import Notice
@@ -97,15 +98,26 @@ def ways_through_water(survey: Survey) -> Iterator[tuple[str, str, Survey]]:
 
 
 def _river(survey: Survey) -> Course | None:
-    """The water's course, if the sites lie in channels and span many times the widest of them."""
+    """The water's course, if the sites and the way between the furthest of them lie in long channels."""
     lake, xy = survey.lake, survey.sites.xy[:: 1 + len(survey.sites) // 300]
     if lake is None:
         return None
-    width = 2 * np.hypot(*(lake.outline.nearest_shore(xy)[0] - xy).T).max()
-    if np.hypot(*np.ptp(xy, axis=0)) < _RIVER_WIDTHS * width:
+    water = lake.water_of(xy)
+    paths = lake.paths(xy[water == np.bincount(water).argmax()])
+    matrix = np.nan_to_num(paths.among_sites(), posinf=0.0)
+    start, end = np.unravel_index(matrix.argmax(), matrix.shape)
+    if not matrix[start, end]:
+        return None
+    (route,) = paths.routes(int(start), np.array([end]))
+    way = divide(route[:-1], route[1:], matrix[start, end] / 100)[1]
+    points = np.vstack([xy, way[lake.contains(way)]])
+    width = 2 * np.hypot(*(lake.outline.nearest_shore(points)[0] - points).T).max()
+    if matrix[start, end] < _RIVER_WIDTHS * width:
         return None
     course = Course.of(lake)
-    return course if share_in_channels(course, xy) >= 0.8 else None
+    return (
+        course if min(share_in_channels(course, own) for own in (xy, points[len(xy) - 1 :])) >= 0.8 else None
+    )
 
 
 def _log_likelihood(survey: Survey, formula: Formula, options: ModelOptions, progress: Progress) -> float:
@@ -128,7 +140,7 @@ def with_best_strength(
     progress, left = progress.part(0, 0.5), progress.part(0.5, 1)
     order = np.lexsort(survey.sites.xy.T)
     rows = np.sort(order[np.random.default_rng(0).permutation(len(order))[:_MOST_PILOT_SITES]])
-    pilot = replace(_no_channel(survey), sites=survey.sites.subset(rows), moved=survey.moved[rows])
+    pilot = _no_channel(survey).subset(rows)
     heights, ladder = {}, (0.0, *STRENGTHS)
     for done, strength in enumerate(ladder):
         share = progress.part(done / len(ladder), (done + 1) / len(ladder), "Estimating the resistance")

@@ -43,9 +43,13 @@ def test_the_dock_fits_draws_and_compares_them(archive, river, tmp_path):
     folder.mkdir()
     record = harness.run_desktop(harness.HERE / "channel_tour.py", folder, archive, SPGLM_RIVER=str(tmp_path))
     assert record["faults"] == []
-    model = sg.fit("z ~ 1", river.pop("data"), family="gaussian", method="reml", routing_cell_size=60, **river)
+    model = sg.fit(
+        "z ~ 1", river.pop("data"), family="gaussian", method="reml", routing_cell_size=60, **river
+    )
     covariance = model.to_dict()["covariance"]
-    assert f"and {covariance['practical_range'] * covariance['ratio'] / 1000:.3g} km across it" in record["fit"]
+    assert (
+        f"and {covariance['practical_range'] * covariance['ratio'] / 1000:.3g} km across it" in record["fit"]
+    )
     assert record["offered"] == [False, True] and record["drawn"]
     for way in ("Through the water<", "With resistance<", "Along the channel<", "Along the channel, with"):
         assert way in record["distances"]
