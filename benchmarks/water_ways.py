@@ -18,7 +18,7 @@ from spglm_core.distance.lake import Lake
 from spglm_core.gis.coordinates.plane import Plane
 from spglm_core.options.water import WaterOptions
 from spglm_core.survey.resistance import read_resistance
-from tests.rivers import River
+from tests.rivers import NOISE, River
 
 from . import water
 from .measuring import FAILURES, SHARED, check
@@ -70,41 +70,53 @@ def marching(size=400):
     )
 
 
-def river(surveys=30):
-    """A simulated meander with a true ratio of 5: the ratio found, and the error at 400 other places."""
-    shape = River()
-    ways = {"paths": {}, "outline": {"along_channel": True}, "centreline": {"centreline": shape.centreline}}
-    for count, method, repeats, ratio in (
-        (200, "reml", surveys, 5),
-        (200, None, surveys // 3, 5),
-        (60, "reml", surveys, 5),
-        (400, "reml", surveys // 3, 5),
-        (200, "reml", surveys // 3, 1),
+def river_errors(count, method, surveys, ratio, smooth):
+    """Each way's error at 400 other places. ``best`` kriges with the true covariance and the true mean."""
+    shape, rows = River(), []
+    where = {"x": "x", "y": "y", "crs": "local", "water": shape.water, "method": method}
+    ways = {"paths": {}, "outline": {"along_channel": True}}
+    if (count, method, ratio) == (200, "reml", 5):
+        ways["centreline"] = {"centreline": shape.centreline}
+    for seed in range(1000, 1000 + surveys):
+        sites, shared = (make(count + 400, seed, ratio, smooth) for make in (shape.survey, shape.correlation))
+        truth = sites["field"][count:].to_numpy()
+        solved = np.linalg.solve(shared[:count, :count] + NOISE**2 * np.eye(count), sites["z"][:count])
+        rows.append(("best", np.mean((shared[count:, :count] @ solved - truth) ** 2), np.nan, ratio))
+        for name, way in ways.items():
+            model = sg.fit("z ~ 1", sites[:count], family=method and "gaussian", **where, **way)
+            found = model.predict(sites[count:])
+            covered = np.mean((found["lower"].to_numpy() <= truth) & (truth <= found["upper"].to_numpy()))
+            error = np.mean((found["mean"].to_numpy() - truth) ** 2)
+            rows.append((name, error, covered, 1 / model.parameters.get("ratio", 1)))
+    return pd.DataFrame(rows, columns=["way", "error", "covered", "ratio"]).groupby("way")
+
+
+def river():
+    """A simulated meander, with a rough field and a smooth one: the ratio found, and the map's error."""
+    for count, method, surveys, ratio, smooth in (
+        (200, "reml", 30, 5, False),
+        (200, "reml", 30, 5, True),
+        (200, None, 10, 5, False),
+        (200, None, 10, 5, True),
+        (60, "reml", 30, 5, False),
+        (200, "reml", 10, 1, False),
     ):
-        rows = []
-        for seed in range(1000, 1000 + repeats):
-            sites = shape.survey(count + 400, seed, ratio)
-            for name, way in ways.items():
-                where = {"x": "x", "y": "y", "crs": "local", "water": shape.water, "method": method}
-                model = sg.fit("z ~ 1", sites[:count], family=method and "gaussian", **where, **way)
-                found, truth = model.predict(sites[count:]), sites["field"][count:].to_numpy()
-                covered = np.mean((found["lower"].to_numpy() <= truth) & (truth <= found["upper"].to_numpy()))
-                error = np.mean((found["mean"].to_numpy() - truth) ** 2)
-                rows.append((name, error, covered, 1 / model.parameters.get("ratio", 1)))
-        table = pd.DataFrame(rows, columns=["way", "error", "covered", "ratio"]).groupby("way")
-        rmse = table["error"].mean() ** 0.5
-        print(f"  true ratio {ratio}, {count} sites, {method or 'the defaults'}, {repeats} surveys")
+        table = river_errors(count, method, surveys, ratio, smooth)
+        rmse, field = table["error"].mean() ** 0.5, "smooth" if smooth else "rough"
+        print(f"  {field}, true ratio {ratio}, {count} sites, {method or 'the defaults'}, {surveys} surveys")
         for name, own in table:
             low, median, high = own["ratio"].quantile([0.1, 0.5, 0.9])
-            gain = 1 - rmse[name] / rmse["paths"]
             print(
-                f"    {name:<11}RMSE {rmse[name]:.3f} ({-gain:+.1%}), covered {own['covered'].mean():.1%}, "
-                f"ratio {median:.2f} (10th to 90th percentile {low:.1f} to {high:.1f})",
+                f"    {name:<11}RMSE {rmse[name]:.3f} ({rmse[name] / rmse['paths'] - 1:+.1%}), covered "
+                f"{own['covered'].mean():.1%}, ratio {median:.2f} (middle 80%: {low:.1f} to {high:.1f})",
                 flush=True,
             )
-        if (count, method, ratio) == (200, "reml", 5):
-            check(rmse["outline"] < 0.85 * rmse["paths"], "the RMSE falls by 15%")
+        if (count, ratio) == (200, 5):
             check(4 < table["ratio"].median()["outline"] < 6.25, "the ratio is recovered")
+            if rmse["best"] < 0.85 * rmse["paths"]:
+                check(rmse["outline"] < 0.85 * rmse["paths"], "the RMSE falls by 15%")
+            else:
+                check(rmse["outline"] < 1.03 * rmse["best"], "no predictor gains 15%; ours is near the best")
 
 
 def left_out(label, formula, sites, ways, **options):

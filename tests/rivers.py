@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from shapely.geometry import LineString, Polygon
 
+NOISE = 0.15
+
 
 @dataclass(frozen=True)
 class River:
@@ -44,10 +46,15 @@ class River:
         random = np.random.default_rng(seed)
         return random.uniform(5, self.length - 5, count), random.uniform(-0.49, 0.49, count) * self.width
 
-    def survey(self, count, seed, ratio=5.0, reach=1000.0, noise=0.15):
-        """Sites with an exponential ``field`` of range ``reach`` along the river, and ``z`` with noise."""
+    def correlation(self, count, seed, ratio=5.0, smooth=False):
+        """Among the places of `scatter`: exponential, or Matern 3/2. Both reach 3 km along the river."""
         along, across = self.scatter(count, seed)
-        stretched, random = np.column_stack([along, ratio * across]), np.random.default_rng([seed, 1])
-        field = np.linalg.cholesky(np.exp(-cdist(stretched, stretched) / reach)) @ random.normal(size=count)
-        x, y = self.at(along, across).T
-        return pd.DataFrame({"x": x, "y": y, "field": field, "z": field + noise * random.normal(size=count)})
+        h = cdist(*[np.column_stack([along, ratio * across])] * 2) / (632 if smooth else 1000)
+        return (1 + h * smooth) * np.exp(-h)
+
+    def survey(self, count, seed, ratio=5.0, smooth=False):
+        """Sites with a ``field`` of variance 1, and ``z``, which adds `NOISE` to it."""
+        random, shared = np.random.default_rng([seed, 1]), self.correlation(count, seed, ratio, smooth)
+        field = np.linalg.cholesky(shared + 1e-10 * np.eye(count)) @ random.normal(size=count)
+        x, y = self.at(*self.scatter(count, seed)).T
+        return pd.DataFrame({"x": x, "y": y, "field": field, "z": field + NOISE * random.normal(size=count)})
