@@ -20,6 +20,9 @@ from shapely.ops import unary_union
 from shapely.prepared import prep
 
 import spglm_core as sg
+from spglm_core.mapping.covariates import CovariateSource
+from spglm_core.model.state import state_of
+from spglm_core.options.mapping import CovariateOptions
 
 from . import measuring
 from . import remedy_sites as sites
@@ -43,7 +46,8 @@ def _footprints(seed, design, model_options):
     )
     drawn, zone = prep(unary_union(list(remedy.footprint.geometry))), remedy.zones.iloc[0]
     weights = 1 / np.maximum(cdist(xy, survey[["x", "y"]]), 1e-6) ** 2
-    kriged = model.predict(pd.DataFrame(xy, columns=["x", "y"]))["mean"].to_numpy()
+    state = state_of(model)  # predict would also work out limits, which takes longer than all else
+    kriged = state.predictive(CovariateSource(state, CovariateOptions()).at(xy).targets).mean
     cleaned = {
         "remedy at 90%": np.array([drawn.contains(Point(*place)) for place in xy]),
         "Thiessen polygons": _as_if_exact(survey["pcb"].to_numpy()[cKDTree(survey[["x", "y"]]).query(xy)[1]]),
@@ -90,7 +94,19 @@ def footprints(count, first, model_options):
 
 
 def _cored(table, model_options, **options):
-    model = sg.fit("pcb", table, crs="local", top="top", bottom="bottom", **model_options)
+    """With a family named, the depths come from its layers. By default they come from the cores.
+
+    Those do not depend on the fit of the concentrations, so its parameters are then held to save time.
+    """
+    if model_options["family"]:
+        formula, options["depth_from"] = "pcb", "layers"
+    else:
+        held = dict.fromkeys(
+            ["partial_sill", "nugget", "depth_range", "sd_ratio_middle", "sd_ratio_bottom"], 1
+        )
+        model_options = {"family": "lognormal", "method": "reml", "fix": {**held, "range": 100}}
+        formula = "pcb ~ sediment_depth"
+    model = sg.fit(formula, table, crs="local", top="top", bottom="bottom", **model_options)
     return model.volume(BED.outline, threshold=THRESHOLD, cell_size=BED.size, draws=200, **options)
 
 

@@ -36,6 +36,7 @@ def _geometry(name: str) -> Any:
 QAction = getattr(QtGui, "QAction", None) or QtWidgets.QAction
 
 ANY_TABLE, RASTERS = _source("Vector"), _source("Raster")
+FILES = _source("File")
 POINTS, LINES, POLYGONS = map(_source, ("VectorPoint", "VectorLine", "VectorPolygon"))
 INTEGER, DOUBLE = _number("Integer"), _number("Double")
 POINT, LINE, POLYGON = map(_geometry, ("Point", "Line", "Polygon"))

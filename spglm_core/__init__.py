@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # for editors, which do not run __getattr__
     from .api.comparison import compare as compare
     from .api.contaminants import contaminants as contaminants
     from .api.demo import demo as demo
-    from .api.demo import example as example
+    from .api.examples import example as example
     from .api.model import Model as Model
     from .api.model import fit as fit
     from .api.model import load as load
@@ -65,7 +65,8 @@ _EXPORTS = {
     "inference.isotropy_test": "isotropy_test",
     "stats.formula.names": "quote_name",
     "variography.classical_kriging": "classical_kriging",
-    "api.demo": "demo example",
+    "api.demo": "demo",
+    "api.examples": "example",
     "reporting.run_scripts": "as_python as_command",
     "gis.tables.table_output": "write_table",
 }

@@ -49,6 +49,10 @@ class Evaluation:
             return self._source(definition, raw)
         if kind == "raster":
             return self._raster(raw)[1]
+        if kind == "multilayer" and definition.layerType() == compat.FILES:
+            paths = [os.fspath(item) for item in (raw.split(";") if isinstance(raw, str) else raw)]
+            self.input_files += paths
+            return paths
         if kind == "multilayer":
             return self._rasters(raw)
         if kind == "boolean" or (option is not None and option.kind == "flag"):

@@ -26,8 +26,9 @@ class Zones(Algorithm):
 
     def shortHelpString(self) -> str:
         return tr(
-            "Gives the mean and the total in the water of each polygon, with 95% limits.\n"
-            "A threshold adds the hectares that fail it, and classes each zone as pass, uncertain or fail."
+            "Gives the mean and the total in the water of each polygon, with 95% limits, beside the "
+            "Thiessen and inverse-distance means.\nA threshold adds the hectares that fail it, and classes "
+            "each zone as pass, uncertain or fail."
         )
 
     def inputs(self) -> list[Any]:
@@ -35,7 +36,10 @@ class Zones(Algorithm):
         return [parameters.model_file(), parameters.helped(polygons, tr("The polygons to estimate."))]
 
     def outputs(self) -> list[Any]:
-        return [parameters.layer_output("OUTPUT", tr("Estimates"))]
+        return [
+            parameters.layer_output("OUTPUT", tr("Estimates")),
+            parameters.layer_output("OUTPUT_THIESSEN", tr("Thiessen polygons"), optional=True),
+        ]
 
     def work(self, call: Call) -> None:
         model = call.model()
@@ -49,6 +53,14 @@ class Zones(Algorithm):
             style = functools.partial(vector_styles.classed, field=field)
             look = Look(look.group, tr("Pass or fail at {0}").format(field[6:]), style=style)
         call.write_table("OUTPUT", table, look)
+        if "OUTPUT_THIESSEN" in call.outputs:
+            polygons = model.thiessen(
+                call.value("POLYGONS"), progress=call.part(1, 1), **call.options("thiessen", model)
+            )
+            style = functools.partial(vector_styles.graduated, field="value")
+            call.write_table(
+                "OUTPUT_THIESSEN", polygons, Look(look.group, tr("Thiessen polygons"), style=style)
+            )
 
 
 class Areas(Algorithm):

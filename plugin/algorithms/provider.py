@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingProvider
 
 from ..core import icon, sg
-from . import distances, mapping, modelling, monitoring, planning
+from . import distances, mapping, modelling, monitoring, planning, remediation
 
 ALGORITHMS = (
     mapping.Krige,
@@ -21,6 +21,9 @@ ALGORITHMS = (
     distances.Distance,
     planning.Zones,
     planning.Areas,
+    remediation.Remedy,
+    remediation.Volume,
+    remediation.Contaminants,
     planning.Suggest,
     planning.Simulate,
     planning.Report,

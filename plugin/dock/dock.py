@@ -11,6 +11,7 @@ from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import (
     QFrame,
     QHBoxLayout,
+    QMenu,
     QProgressBar,
     QPushButton,
     QScrollArea,
@@ -115,6 +116,13 @@ class Dock(QgsDockWidget):
             row.addWidget(button)
         row.insertStretch(2)
         self.example_button.setIcon(icon())
+        examples = QMenu(self.example_button)
+        for name, text in (("bay", tr("Animals in Georgian Bay")), ("harbour", tr("Cores from a harbour"))):
+            entry = examples.addAction(text)
+            entry.setObjectName(f"example_{name}")
+            entry.triggered.connect(lambda _checked=False, name=name: self.load_example(name))
+        self.example_button.setMenu(examples)
+        self.example_button.setPopupMode(QToolButton.ToolButtonPopupMode.MenuButtonPopup)
         self.route_button.setIcon(icon("route"))
         self.route_button.setCheckable(True)
         self.more_button.setMenu(self.exports)
@@ -134,7 +142,7 @@ class Dock(QgsDockWidget):
         self.tabs.currentChanged.connect(self._refresh)
         self.button.clicked.connect(lambda: session.attempt(self._act))
         self.cancel_button.clicked.connect(lambda: session.cancel())
-        self.example_button.clicked.connect(self.load_example)
+        self.example_button.clicked.connect(lambda: self.load_example("bay"))
         self.route_button.clicked.connect(self._use_route_tool)
         self.route_tool.deactivated.connect(lambda: self.route_button.setChecked(False))
         self.data.columns_known.connect(self.model.terms.offer)
@@ -241,13 +249,13 @@ class Dock(QgsDockWidget):
         inland = any(n.code == "positions-unusable" and "from the water" in message for n in found)
         self.messages.fail(message, [n for n in found if inland and n.code == "sites-on-land"])
 
-    def load_example(self) -> None:
-        """Load the example, and map it."""
-        self._restore(load_example(self.project, self._bridge))
+    def load_example(self, name: str) -> None:
+        """Load an example, and map it."""
+        self._restore(load_example(self.project, self._bridge, name))
         self._zoom_to(self.session.controls["water"].layer())
         self.session.attempt(self.map.act)
         self.tabs.setCurrentIndex(self.pages.index(self.map))
-        self.messages.tell(tr("Mapping the example\u2026"), [sg.Notice("example", sg.example().credit)])
+        self.messages.tell(tr("Mapping the example\u2026"), [sg.Notice("example", sg.example(name).credit)])
 
     def _use_route_tool(self, wanted: bool) -> None:
         if wanted:

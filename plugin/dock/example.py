@@ -1,31 +1,53 @@
-"""Loads the example that comes with the library."""
+"""Loads the examples that come with the library."""
 
 from __future__ import annotations
 
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsFillSymbol, QgsProject, QgsRasterLayer, QgsSingleSymbolRenderer, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFillSymbol,
+    QgsProject,
+    QgsRasterLayer,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayer,
+)
 
 from ..core import sg
 from ..formulas import response_of
-from ..qgis_layers import reading, vector_styles
+from ..qgis_layers import classes, reading, vector_styles
 from ..text import tr
 
+_CRS = "EPSG:32617"  # the UTM zone of both examples
 
-def load_example(project: QgsProject, bridge: Any) -> dict[str, Any]:
-    """Add the example's layers, unless they are there already, and return the dock's settings for it."""
-    example, root = sg.example(), project.layerTreeRoot()
-    fresh = not project.mapLayers()
-    # A project that is opened again has forward slashes in its paths, on Windows too.
-    known = {Path(reading.file_of(layer) or ""): layer for layer in project.mapLayers().values()}
-    layers: dict[str, Any] = {}
-    for role, name, visible in (
+
+def _roles(which: str) -> list[tuple[str, str, bool]]:
+    """An example's files from the bottom layer up, each with its name and whether it shows."""
+    if which == "harbour":
+        return [
+            ("water", tr("Harbour (simulated)"), True),
+            ("zones", tr("Harbour zones (simulated)"), False),
+            ("exclude", tr("No dredging (simulated)"), False),
+            ("outfalls", tr("Outfalls (simulated)"), True),
+            ("sites", tr("Core results (simulated)"), True),
+        ]
+    return [
         ("depth", tr("Depth (simulated)"), False),
         ("water", tr("Georgian Bay"), True),
         ("zones", tr("Zones (simulated)"), False),
         ("sites", tr("Samples (simulated)"), True),
-    ):
+    ]
+
+
+def load_example(project: QgsProject, bridge: Any, which: str) -> dict[str, Any]:
+    """Add an example's layers, unless they are there already, and return the dock's settings for it."""
+    example, root = sg.example(which), project.layerTreeRoot()
+    fresh = not project.mapLayers()
+    # A project that is opened again has forward slashes in its paths, on Windows too.
+    known = {Path(reading.file_of(layer) or ""): layer for layer in project.mapLayers().values()}
+    layers: dict[str, Any] = {}
+    for role, name, visible in _roles(which):
         path = str(getattr(example, role))
         layers[role] = known.get(Path(path))
         if layers[role] is None:
@@ -35,11 +57,15 @@ def load_example(project: QgsProject, bridge: Any) -> dict[str, Any]:
             node.setExpanded(False)
     if fresh:
         bridge.setCanvasLayers()  # or QGIS would later give the project the CRS of the top layer
-        project.setCrs(layers["depth"].crs())
+        project.setCrs(QgsCoordinateReferenceSystem(_CRS))
+    options = {"id": "site", **example.options}
+    if "where" in options:
+        column, _, value = options.pop("where")[0].partition("=")
+        options["subject"] = f"`{column}`={value}"
     return {
         "data": layers["sites"].id(),
         "water": layers["water"].id(),
-        "id": "site",
+        **options,
         "response": response_of(example.formula),
         "terms": [[name, "log"] for name in example.rasters],
         "formula": example.formula,
@@ -51,11 +77,17 @@ def load_example(project: QgsProject, bridge: Any) -> dict[str, Any]:
 
 
 def _layer(role: str, path: str, name: str, credit: str) -> Any:
-    layer = QgsRasterLayer(path, name, "gdal") if role == "depth" else QgsVectorLayer(path, name, "ogr")
+    if path.endswith(".csv"):
+        columns = "type=csv&xField=longitude&yField=latitude&crs=EPSG:4326"
+        layer = QgsVectorLayer(f"{Path(path).as_uri()}?{columns}", name, "delimitedtext")
+    else:
+        layer = QgsRasterLayer(path, name, "gdal") if role == "depth" else QgsVectorLayer(path, name, "ogr")
     if role == "sites":
         vector_styles.single(layer, "#ffffff", 1.8)
     elif role == "water":
         vector_styles.single(layer, "#d4e8f5")
+    elif role in ("outfalls", "exclude"):
+        vector_styles.single(layer, classes.VERMILION if role == "outfalls" else classes.GREY, 3.4)
     elif role == "zones":
         outline = QgsFillSymbol.createSimple(
             {"style": "no", "outline_color": "#232323", "outline_width": "0.4"}

@@ -18,8 +18,8 @@ from . import controls, jobs
 from .map_page import MapPage
 from .session import Session
 
-_FOLLOWING = ("zones", "areas", "suggest", "report", "predict", "assess", "simulate")
-_CARRIED = ("thresholds", "direction", "confidence", "cell_size", "fill_distance", "clip")
+_FOLLOWING = ("zones", "areas", "remedy", "volume", "suggest", "report", "predict", "assess", "simulate")
+_CARRIED = ("thresholds", "direction", "confidence", "cell_size", "fill_distance", "clip", "depth")
 
 
 class Exports(QMenu):
@@ -105,6 +105,12 @@ class Exports(QMenu):
             RASTERS=[raster for raster, _ in states.values() if raster],
             CONSTANTS="; ".join(filter(None, [self.session.controls["constants"].state(), *constants])),
         )
+        if key in ("remedy", "volume"):
+            # Their cells are simulated, and so are fewer than a map's. A volume is of all depths.
+            first = (self.session.controls["thresholds"].value() or [None])[0]
+            given.update(
+                {"CELL_SIZE": None, **({"DEPTH": None, "THRESHOLD": first} if key == "volume" else {})}
+            )
         dialog = processing.createAlgorithmDialog(f"spglm:{key}", {n: v for n, v in given.items() if v})
         # From QGIS 4.2 it is a widget in a container, and is not sure to outlive its last reference.
         self._dialogs = [dialog, *(old for old in self._dialogs if not sip.isdeleted(old))]

@@ -14,6 +14,7 @@ CHANCES = ("#fff7ec", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000")
 DEPARTURES = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 # Okabe and Ito's palette.
 BLUE, SKY, YELLOW, ORANGE, VERMILION, GREY = "#0072b2", "#56b4e9", "#f0e442", "#e69f00", "#d55e00", "#bbbbbb"
+KINDS = (VERMILION, BLUE, "#009e73", ORANGE, "#cc79a7", SKY, YELLOW, GREY)
 
 _CLASSES = 8
 

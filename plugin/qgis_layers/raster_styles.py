@@ -38,6 +38,8 @@ def title(band: str) -> str:
         return tr("Pass or fail at {0}").format(band[6:])
     if band.startswith("realisation_"):
         return tr("Realisation {0}").format(band[12:])
+    if band.startswith("p_fails_"):
+        return tr("Chance: {0} fails").format(band[8:])
     if band.startswith("q_"):
         return tr("Quantile {0}").format(band[2:])
     return {
@@ -48,6 +50,17 @@ def title(band: str) -> str:
         "mean_lower": tr("Lower 95%: mean"),
         "mean_upper": tr("Upper 95%: mean"),
         "extrapolation": tr("Extrapolation"),
+        "depth": tr("Depth of contamination (m)"),
+        "depth_lower": tr("Lower 95%: depth"),
+        "depth_upper": tr("Upper 95%: depth"),
+        "cut": tr("Cut with overdredge (m)"),
+        "p_contaminated": tr("Chance: fails at some depth"),
+        "p_deeper": tr("Chance: fails at the greatest depth"),
+        "p_any": tr("Chance: any contaminant fails"),
+        "driver": tr("Driver"),
+        "quotient": tr("Mean quotient"),
+        "quotient_lower": tr("Lower 95%: quotient"),
+        "quotient_upper": tr("Upper 95%: quotient"),
         "trend": tr("Trend"),
         "spatial": tr("Spatial part"),
         "difference": tr("Difference"),
@@ -73,6 +86,10 @@ def style(layer: Any, number: int, band: str, alike: Sequence[int] = ()) -> None
             (classes.VERMILION, tr("Fails")),
         ]
         _paletted(layer, number, dict(enumerate(verdicts)))
+    elif band == "driver":
+        codes = range(1, int(max(_sample(layer, number), default=0)) + 1)
+        kinds = classes.KINDS
+        _paletted(layer, number, {c: (kinds[(c - 1) % len(kinds)], tr("Model {0}").format(c)) for c in codes})
     elif band == "extrapolation":
         # None of these is in a ramp, so a veiled cell is not taken for a higher or a lower one.
         veils = {

@@ -1,12 +1,10 @@
-"""The example that comes with the package, and the demonstration that runs on it.
-
-The numerical libraries are imported by `demo` alone, so that `example` costs nothing.
-"""
+"""The demonstrations that run on the examples."""
 
 from __future__ import annotations
 
 import os
 import shutil
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
@@ -15,13 +13,13 @@ from ..errors import OutputError
 from ..notices import Notice
 from ..options.mapping import ThresholdOptions
 from ..runtime.progress import Progress
+from . import harbour
+from .examples import DATA, Example, example_in
 
 if TYPE_CHECKING:
     from .model import Model
 
-_DATA = Path(__file__).resolve().parents[1] / "example_data"
 _CELL_SIZE, _CORE_AREA, _SMALLEST_HECTARES = 500, 0.0033, 100
-_INPUTS = ("sites_simulated.geojson", "water.geojson", "depth_simulated.tif", "zones_simulated.geojson")
 _NOTES = ("README.md", "COPYING", "COPYING.LESSER")
 _RESULTS = {
     "model.spglm": "the fitted model",
@@ -35,47 +33,6 @@ _RESULTS = {
 }
 
 
-@dataclass(frozen=True)
-class Example:
-    """The files of the Georgian Bay example, and the settings that suit them.
-
-    Attributes
-    ----------
-    threshold, direction
-        The bottom fails where the expected count is below this.
-    credit
-        What must be said wherever the example is shown.
-    """
-
-    sites: Path
-    water: Path
-    depth: Path
-    zones: Path
-    formula: str = "simulated_count ~ log(depth_m)"
-    family: str = "poisson"
-    threshold: float = 15.0
-    direction: str = "below"
-    credit: str = (
-        "Counts, depths and zones are SIMULATED. "
-        "Shoreline: GSHHG 2.3.6 (Wessel and Smith), LGPL-3.0-or-later."
-    )
-
-    @property
-    def rasters(self) -> dict[str, Path]:
-        """The raster of each covariate, as maps and zones take them."""
-        return {"depth_m": self.depth}
-
-
-def _example_in(folder: Path) -> Example:
-    sites, water, depth, zones = (folder / name for name in _INPUTS)
-    return Example(sites, water, depth, zones)
-
-
-def example() -> Example:
-    """Return the paths of the Georgian Bay example: a real shoreline, with all else simulated."""
-    return _example_in(_DATA)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Demo:
     """What `demo` made: the model, the table of zones, and the path of each result by its file name."""
@@ -84,24 +41,17 @@ class Demo:
     zones: Any
     files: dict[str, Path]
     notices: tuple[Notice, ...]
+    _text: str = ""
 
     def summary(self) -> str:
-        """The fit, the zones and the files, as ``spglm demo`` prints them."""
-        from ..reporting.findings import table_text, zone_table
-
-        data = example()
-        zones = zone_table(self.zones, ThresholdOptions((data.threshold,), data.direction), totals=False)
-        width = max(len(str(path)) for path in self.files.values())
-        files = "\n".join(f"  {path!s:<{width}}  {_RESULTS[name]}" for name, path in self.files.items())
-        blocks = [f"Georgian Bay. {data.credit}", self.model.summary(notices=False)]
-        blocks.append(f"Zones, with 95% intervals\n{table_text(zones.drop(columns=zones.columns[-2]))}")
-        return "\n\n".join([*blocks, f"Wrote\n{files}"])
+        """The fit, the results and the files, as ``spglm demo`` prints them."""
+        return self._text
 
     def __repr__(self) -> str:
         return self.summary()
 
 
-def _prepare(folder: Path, overwrite: bool) -> Example:
+def _prepare(folder: Path, name: str, results: Iterable[str], overwrite: bool) -> Example:
     """Check that every file may be written, and then copy the inputs."""
     from ..gis.files.atomic import atomic_output, check_output
 
@@ -110,38 +60,67 @@ def _prepare(folder: Path, overwrite: bool) -> Example:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise OutputError(f"Cannot make the folder '{folder}': {reason}.") from None
-    copies = {_DATA / name: folder / "data" / name for name in (*_INPUTS, *_NOTES)}
-    for path in (*(folder / name for name in _RESULTS), *copies.values()):
+    inputs = [value.name for value in vars(example_in(DATA, name)).values() if isinstance(value, Path)]
+    notes = _NOTES if name == "bay" else _NOTES[:1]
+    copies = {DATA / file: folder / "data" / file for file in (*inputs, *notes)}
+    for path in (*(folder / file for file in results), *copies.values()):
         check_output(path, overwrite)
     for source, copy in copies.items():
         with atomic_output(copy, overwrite) as temporary:
             shutil.copyfile(source, temporary)
-    return _example_in(folder / "data")
+    return example_in(folder / "data", name)
 
 
 def demo(
     folder: str | os.PathLike[str],
     *,
+    example: str = "bay",
     overwrite: bool = False,
     progress: Callable[[float, str], object] | None = None,
 ) -> Demo:
-    """Run the whole job on the Georgian Bay example: fit, map, judge the zones and write the report.
+    """Run the whole job on an example, and write the results and a report.
 
-    The folder is made if need be. The inputs are copied to ``data`` in it, to try other jobs on.
+    ``bay`` maps simulated counts in Georgian Bay and judges its zones. ``harbour`` goes from a laboratory's
+    table of simulated cores to a footprint and a volume. The folder is made if need be. The inputs are copied
+    to ``data`` in it, to try other jobs on.
     """
-    from ..figures.saving import save_plot
     from ..gis.files.atomic import atomic_output
-    from ..gis.tables.table_output import write_table
-    from ..model.state import state_of
-    from ..reporting.map_figures import Maps
     from .model import fit
 
+    example_in(DATA, example)
+    title, results, job = {
+        "bay": ("Georgian Bay", _RESULTS, _assess_bay),
+        "harbour": ("A harbour", harbour.RESULTS, harbour.design_remedy),
+    }[example]
     root, share = Path(os.path.expanduser(folder)), Progress.of(progress)
-    data, files = _prepare(root, overwrite), {name: root / name for name in _RESULTS}
-    model = fit(data.formula, data.sites, family=data.family, water=data.water, progress=share.part(0, 0.1))
+    data, files = _prepare(root, example, results, overwrite), {name: root / name for name in results}
+    model = fit(
+        data.formula,
+        data.sites,
+        family=data.family,
+        water=data.water,
+        progress=share.part(0, 0.1),
+        **data.options,
+    )
     model.save(files["model.spglm"], overwrite=overwrite)
     with atomic_output(files["summary.txt"], overwrite) as temporary:
         temporary.write_text(f"{data.credit}\n\n{model.summary()}\n", encoding="utf-8")
+    zones, said, notices = job(model, data, files, overwrite, share.part(0.1, 1))
+    width = max(len(str(path)) for path in files.values())
+    listed = "\n".join(f"  {path!s:<{width}}  {results[name]}" for name, path in files.items())
+    blocks = [f"{title}. {data.credit}", model.summary(notices=False), *said, f"Wrote\n{listed}"]
+    return Demo(model, zones, files, notices, "\n\n".join(blocks))
+
+
+def _assess_bay(
+    model: Model, data: Example, files: Mapping[str, Path], overwrite: bool, progress: Progress
+) -> tuple[Any, list[str], tuple[Notice, ...]]:
+    from ..figures.saving import save_plot
+    from ..gis.tables.table_output import write_table
+    from ..model.state import state_of
+    from ..numerals import table_text
+    from ..reporting.findings import zone_table
+    from ..reporting.map_figures import Maps
 
     judged: dict[str, Any] = {
         "rasters": data.rasters,
@@ -149,15 +128,15 @@ def demo(
         "direction": data.direction,
     }
     mapped = {**judged, "cell_size": _CELL_SIZE}
-    surface = model.surface(files["map.tif"], overwrite=overwrite, progress=share.part(0.1, 0.2), **mapped)
-    areas = model.areas(min_hectares=_SMALLEST_HECTARES, progress=share.part(0.2, 0.3), **mapped)
-    zones = model.zones(data.zones, sample_area=_CORE_AREA, progress=share.part(0.3, 0.5), **judged)
+    surface = model.surface(files["map.tif"], overwrite=overwrite, progress=progress.part(0, 0.2), **mapped)
+    areas = model.areas(min_hectares=_SMALLEST_HECTARES, progress=progress.part(0.2, 0.3), **mapped)
+    zones = model.zones(data.zones, sample_area=_CORE_AREA, progress=progress.part(0.3, 0.5), **judged)
     write_table(areas.assign(data="simulated"), files["areas.gpkg"], overwrite=overwrite)
     write_table(
         zones.drop(columns="geometry").assign(data="simulated"), files["zones.csv"], overwrite=overwrite
     )
 
-    share.part(0.5, 0.55, "Drawing").update(0)
+    progress.part(0.5, 0.55, "Drawing").update(0)
     maps = Maps(state_of(model), surface.path, note=data.credit)
     figure, (left, right) = maps.figure(2)
     maps.mean(left)
@@ -175,6 +154,8 @@ def demo(
         "zones": data.zones,
     }
     report = model.report(
-        files["report.html"], overwrite=overwrite, progress=share.part(0.55, 1), **heading, **mapped
+        files["report.html"], overwrite=overwrite, progress=progress.part(0.55, 1), **heading, **mapped
     )
-    return Demo(model, zones, files, tuple(dict.fromkeys((*report.notices, *areas.attrs["notices"]))))
+    shown = zone_table(zones, ThresholdOptions((data.threshold,), data.direction), totals=False)
+    said = f"Zones, with 95% intervals\n{table_text(shown.drop(columns=shown.columns[-2]))}"
+    return zones, [said], tuple(dict.fromkeys((*report.notices, *areas.attrs["notices"])))

@@ -26,7 +26,7 @@ JOBS = {
     "compare": f"validation:CandidateOptions validation:FoldOptions model:ModelOptions {_DATA}",
     "zones": f"mapping:CovariateOptions mapping:ThresholdOptions planning:ZoneOptions {_WHERE}",
     "thiessen": "mapping:CovariateOptions planning:SpacingOptions",
-    "remedy": f"remediation:GoalOptions {_DREDGING}",
+    "remedy": f"remediation:RemedyOptions {_DREDGING}",
     "volume": f"remediation:FailingOptions remediation:CutOptions {_DREDGING}",
     "contaminants": "remediation:ContaminantOptions remediation:CellOptions mapping:CovariateOptions",
     "index": "mapping:CovariateOptions monitoring:StrataOptions monitoring:TimesOptions planning:ZoneOptions "
@@ -39,7 +39,8 @@ JOBS = {
     "suggest": "planning:SuggestOptions mapping:CovariateOptions",
     "simulate": f"planning:SimulateOptions {_MAP} mapping:RasterOptions {_WHERE}",
     "simulation-study": f"planning:StudyOptions mapping:CovariateOptions {_WHERE}",
-    "report": f"planning:ReportOptions {_MAP} mapping:ThresholdOptions planning:ZoneOptions",
+    "report": f"planning:ReportOptions {_MAP} mapping:ThresholdOptions planning:ZoneOptions "
+    "remediation:GoalOptions remediation:CutOptions remediation:WorkOptions remediation:NextSampleOptions",
     "distance": f"{_DATA} water:DistanceOptions",
     "distance-raster": "water:DistanceRasterOptions",
     "variogram": f"{_VARIOGRAM} variography:ResidualOptions variography:TrendOptions {_DATA}",

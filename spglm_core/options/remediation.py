@@ -37,9 +37,6 @@ class GoalOptions(Options):
         minimum=0,
         maximum=0.999,
     )
-    confidence: float = option(
-        0.9, "The chance of meeting the goal that a footprint needs.", "number", minimum=0.5, maximum=0.9999
-    )
     min_hectares: float = option(0.0, "Leave patches smaller than this in place.", "number", minimum=0)
     proposed: Any = option(None, "Polygons of your own footprint, to be judged against the goal.", "vector")
     levels: tuple[float, ...] = option(
@@ -61,6 +58,15 @@ class GoalOptions(Options):
                 "cleaned place would fail it. Check that both are in the unit of the samples."
             )
         return self.goal
+
+
+@dataclass(frozen=True)
+class RemedyOptions(GoalOptions):
+    """A goal, and how sure a clean-up must be to meet it."""
+
+    confidence: float = option(
+        0.9, "The chance of meeting the goal that a footprint needs.", "number", minimum=0.5, maximum=0.9999
+    )
 
 
 @dataclass(frozen=True)
@@ -106,6 +112,12 @@ class CutOptions(Options):
         maximum=3500,
     )
     cost_per_m3: float | None = option(None, "The cost of each cubic metre dredged.", "number", minimum=0)
+    depth_from: str | None = option(
+        None,
+        "What is simulated: the depth of contamination that the cores show, or the model's concentration in "
+        "layers. The first if enough cores show one.",
+        choices=("cores", "layers"),
+    )
     max_depth: float | None = option(
         None, "Metres to look down to. The bottom of the deepest core if not given.", "number", minimum=0.01
     )

@@ -45,8 +45,9 @@ def entry_levels(values: Floats, areas: Floats, places: Ints, width: int, smalle
 
 
 def _rounded(value: float, digits: int, upward: bool) -> float:
+    """The next number of so many digits that lies strictly above or below."""
     power = 10.0 ** (math.floor(math.log10(abs(value) or 1.0)) + 1 - digits)
-    steps = math.floor(value / power) + 1 if upward else math.ceil(value / power) - 1
+    steps = math.floor(value / power + 1e-9) + 1 if upward else math.ceil(value / power - 1e-9) - 1
     return float(f"{steps * power:.{digits + 1}g}")
 
 

@@ -23,9 +23,11 @@ from ..gis.rasters.grid import Grid
 from ..gis.rasters.sampling import polygons_of
 from ..gis.tables.table import rows_text
 from ..gis.vectors import read_geometries
+from ..mapping.covariates import optional_columns, term_columns
 from ..mapping.map_extent import round_size
 from ..model.state import FittedModel
 from ..notices import Notice
+from ..options.mapping import CovariateOptions
 from ..options.reading import setting
 from ..planning.zone_estimates import shortfalls, zone_names
 from ..planning.zone_points import HECTARE, Spacing, practical_range, read_zoning, water_in
@@ -180,6 +182,15 @@ def read_polygons(model: FittedModel, source: Any, option: str) -> tuple[Any, tu
     if not layer.shapes[0].area:
         raise InputError(f"{setting(option)} must be polygons. Give lines or points a buffer first.")
     return polygonal(layer.shapes[0]), layer.notices
+
+
+def supplied_to(model: FittedModel, supplied: CovariateOptions) -> CovariateOptions:
+    """Those of the covariates that the model has."""
+    known = {*term_columns(model), *optional_columns(model)}
+    rasters, constants = (
+        {n: v for n, v in own.items() if n in known} for own in (supplied.rasters, supplied.constants)
+    )
+    return replace(supplied, rasters=rasters, constants=constants)
 
 
 def lay_out(model: FittedModel, polygons: Any, size: float | None, usual: int, progress: Progress) -> Layout:

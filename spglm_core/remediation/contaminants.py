@@ -18,7 +18,7 @@ from ..errors import InputError, did_you_mean, listing
 from ..gis.files.atomic import check_output
 from ..gis.vectors import geo_frame
 from ..mapping.bands import extrapolation, outcome_notices
-from ..mapping.covariates import CovariateSource, Located, optional_columns, term_columns
+from ..mapping.covariates import CovariateSource, Located
 from ..mapping.joint_targets import joint_at, prepare_joint, require_field
 from ..model.responses import response_name
 from ..model.result_tables import beside_input
@@ -30,7 +30,7 @@ from ..options.spec import refuse_unknown
 from ..planning.zone_points import HECTARE
 from ..runtime.progress import Progress, ProgressLike
 from . import remarks
-from .cells import Layout, lay_out
+from .cells import Layout, lay_out, supplied_to
 from .results import Contaminants
 from .tied_errors import error_correlation, tie_together
 
@@ -77,20 +77,13 @@ def _limits(names: Sequence[str], own: ContaminantOptions) -> tuple[Floats, Floa
 
 
 def _sources(models: Sequence[FittedModel], supplied: CovariateOptions) -> list[CovariateSource]:
-    """Each model takes the covariates that it has. One that none has is refused by the first."""
-    known = [{*term_columns(model), *optional_columns(model)} for model in models]
-    known[0] |= {*supplied.rasters, *supplied.constants}.difference(*known)
-    return [
-        CovariateSource(
-            model,
-            replace(
-                supplied,
-                rasters={name: path for name, path in supplied.rasters.items() if name in own},
-                constants={name: value for name, value in supplied.constants.items() if name in own},
-            ),
-        )
-        for model, own in zip(models, known)
-    ]
+    """Each model takes the covariates that it has."""
+    own = [supplied_to(model, supplied) for model in models]
+    if unknown := {*supplied.rasters, *supplied.constants}.difference(
+        *({*one.rasters, *one.constants} for one in own)
+    ):
+        raise InputError(f"None of the models has the covariate {listing(map(repr, sorted(unknown)))}.")
+    return [CovariateSource(*pair) for pair in zip(models, own)]
 
 
 def _locate(

@@ -15,7 +15,7 @@ from ..model.state import FittedModel
 from ..notices import Notice
 from ..numerals import number
 from ..options.reading import setting
-from ..options.remediation import GoalOptions
+from ..options.remediation import RemedyOptions
 from ..planning.zone_points import HECTARE, hectares_text
 
 
@@ -48,7 +48,7 @@ def on_proposal(drawn: Any, inside: Sequence[Any]) -> list[Notice]:
     return [Notice("proposed-outside", message)] if kept < 0.999 * drawn.area else []
 
 
-def on_remedy(zones: pd.DataFrame, names: Sequence[str], aim: GoalOptions, excluded: bool) -> list[Notice]:
+def on_remedy(zones: pd.DataFrame, names: Sequence[str], aim: RemedyOptions, excluded: bool) -> list[Notice]:
     notices, named = [], pd.Series(names, zones.index)
     if (unmet := zones["action"] == "not met").any():
         causes = ["what cannot be dredged"] * excluded + ["the patches that are too small"] * bool(
@@ -80,14 +80,14 @@ def on_volume(cores: pd.DataFrame, total: pd.Series, deepest: float, asked: bool
         rows = tuple(short["bottom_row"].tolist())
         message = (
             f"{len(short):,} of {len(cores):,} cores still fail at their bottom: {rows_text(rows)}. Each "
-            "gives only a lower bound of the depth of contamination. Below it the model goes by the trend "
-            "and by longer cores nearby. Core deeper there."
+            "gives only a lower bound of the depth of contamination. Core deeper there."
         )
         notices.append(Notice("cores-open", message, True, rows))
     if rows := tuple(cores["bottom_row"][cores["undecided"]].tolist()):
         message = (
-            "The lowest section of some cores is a non-detect whose limit is above the threshold, so they do "
-            f"not show that clean sediment was reached: {rows_text(rows)}."
+            "Some cores pass at their bottom, but do not show that clean sediment was reached: "
+            f"{rows_text(rows)}. Either their lowest section is a non-detect whose limit is above the "
+            "threshold, or longer cores often fail again below that depth."
         )
         notices.append(Notice("cores-undecided", message, True, rows))
     if total["deeper_ha"] > 0.02 * total["dredged_ha"]:

@@ -17,13 +17,13 @@ from ..gis.vectors import geo_frame
 from ..mapping.bands import extrapolation, outcome_notices
 from ..mapping.covariates import CovariateSource, Located
 from ..mapping.joint_targets import joint_at, prepare_joint, require_field
-from ..model.responses import response_name
+from ..model.labels import response_label
 from ..model.result_tables import beside_input
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions
-from ..options.remediation import CellOptions, GoalOptions, NextSampleOptions, WorkOptions
+from ..options.remediation import CellOptions, NextSampleOptions, RemedyOptions, WorkOptions
 from ..options.spec import refuse_unknown
 from ..planning.zone_points import HECTARE
 from ..prediction.distributions.predictive import Predictive
@@ -50,7 +50,7 @@ class _Sums:
 class _Judge:
     """Works out the average that a clean-up leaves in a zone, on the map and on every realisation."""
 
-    aim: GoalOptions
+    aim: RemedyOptions
 
     def swac(self, area: float, total: Floats, cleaned: Floats, removed: Floats) -> Floats:
         """One row for each clean-up, from its square metres and from the sums over them."""
@@ -82,7 +82,7 @@ def remedy(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, 
     """
     refuse_unknown(options, *groups_of("remedy"))
     require_field(model)
-    aim, work, grid = GoalOptions.pick(options), WorkOptions.pick(options), CellOptions.pick(options)
+    aim, work, grid = RemedyOptions.pick(options), WorkOptions.pick(options), CellOptions.pick(options)
     count, share = NextSampleOptions.pick(options).new_samples, Progress.of(progress)
     notices = remarks.on_scale(model, aim.needs(), aim.replacement)
     source = CovariateSource(model, CovariateOptions.pick(options))
@@ -170,7 +170,7 @@ def remedy(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, 
         p_all_zones=float(np.all(met, axis=0).mean()) if results["action"].ne("not met").all() else np.nan,
         cell_size=layout.cells.size,
         notices=(*notices, *renamed),
-        _response=response_name(model.formula, model.options),
+        _response=response_label(model),
         _names=tuple(layout.names),
     )
 

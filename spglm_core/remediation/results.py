@@ -79,7 +79,7 @@ class Remedy(_Summarised):
         zones = self.zones[self.zones["action"].notna()]
         counts, several = zones["action"].value_counts(), len(zones) > 1
         aim = f"an average of {self.goal:g} or less, with {100 * self.confidence:g}% confidence"
-        text = f"The goal is {aim}{', in each zone' * several}."
+        text = f"The goal for {self._response} is {aim}{', in each zone' * several}."
         if counts.get("clean"):
             area = number(unary_union(list(self.footprint.geometry)).area / HECTARE)
             cost = f", at a cost of about {number(zones['cost'].sum())}" if "cost" in self.curve else ""
@@ -91,7 +91,9 @@ class Remedy(_Summarised):
             text += f" Cleaning {area} ha {where} meets it{' there' * several}{cost}."
         if counts.get("none"):
             text += (
-                f" {counts['none']} of the zones need no clean-up." if several else " No clean-up is needed."
+                f" No clean-up is needed in {counts['none']} of the zones."
+                if several
+                else " No clean-up is needed."
             )
         if counts.get("not met"):
             text += f" No clean-up meets it{f' in {counts.get(_UNMET)} of the zones' * several}."
@@ -175,14 +177,14 @@ class Volume(_Summarised):
     _names: tuple[str, ...]
 
     def findings(self) -> list[str]:
-        total, below = self.total, f", and {self.overdredge:g} m below it," * bool(self.overdredge)
+        total, below = self.total, f", and {self.overdredge:g} m deeper," * bool(self.overdredge)
 
         def spread(name: str, stem: str, unit: str) -> str:
             ends = " to ".join(number(total[f"{stem}_{end}"]) for end in ("lower", "upper"))
             return f"about {number(total[name])}{unit} (95% interval {ends})"
 
         text = (
-            f"Dredging down to the deepest {self._response} above {self.threshold:g}{below} takes "
+            f"Dredging as deep as {self._response} exceeds {self.threshold:g}{below} takes "
             f"{spread('volume_m3', 'volume', ' m3')} from {number(total['dredged_ha'])} ha."
         )
         if "mass_kg" in total:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -41,6 +41,13 @@ _EXTRAPOLATION = {
 _CHANCES = colors.LinearSegmentedColormap.from_list(
     "chances", ["#5ba3d4", "#c4e1f0", "#fbf2b8", "#ee9a45", "#a62c0a"]
 )
+_MARKS: dict[str, dict[str, Any]] = {
+    "To be cleaned": {"fill": False, "edgecolor": "#D55E00", "linewidth": 1.6, "hatch": "///"},
+    "Proposed": {"fill": False, "edgecolor": "#CC79A7", "linewidth": 1.8, "linestyle": "--"},
+    "Cannot be dredged": {"facecolor": "#9a9a9a", "linewidth": 0},
+    "Sample next": {"marker": "^", "color": "white"},
+    "Open core": {"marker": "v", "color": "#D55E00"},
+}
 _MOST_CELLS_ACROSS = 900
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 
@@ -155,6 +162,31 @@ class Maps:
 
     def _unit(self, pattern: str) -> str:
         return pattern.format(short(unit, 30)) if (unit := response_unit(self.model)) else ""
+
+    def footprint(self, axes: Any, outlines: Mapping[str, Any], points: Mapping[str, Any]) -> None:
+        self.continuous(axes, "mean", f"Where to clean{self._unit(' (map in {})')}", "YlGnBu")
+        self._marks(axes, outlines, points)
+
+    def depth(
+        self, axes: Any, band: str, title: str, outlines: Mapping[str, Any], points: Mapping[str, Any]
+    ) -> None:
+        scale = colors.Normalize(0, float(np.nanmax(self.values("depth_upper"))) or 1.0)
+        self._colour_bar(axes, self._band(axes, band, title, "YlGnBu", scale), self.values(band))
+        self._marks(axes, outlines, points)
+
+    def _marks(self, axes: Any, outlines: Mapping[str, Any], points: Mapping[str, Any]) -> None:
+        """Draw geometries and layers of points by their names in `_MARKS`. Any may be None."""
+        keys: list[Any] = []
+        for name, shape in outlines.items():
+            if shape is not None and shape.area:
+                axes.add_artist(_patch(polygonal(shape), zorder=3, **_MARKS[name]))
+                keys.append(Patch(label=name, **_MARKS[name]))
+        for name, layer in points.items():
+            if layer is not None and len(layer):
+                style = {"linestyle": "", "markeredgecolor": _INK, "markeredgewidth": 0.6, **_MARKS[name]}
+                keys += axes.plot(*layer.geometry.bounds.to_numpy().T[:2], label=name, zorder=5, **style)
+        if keys:
+            axes.legend(handles=keys, loc="upper left", fontsize=8, framealpha=0.85)
 
     def extrapolation(self, axes: Any) -> None:
         self._coded(axes, "extrapolation", "Where the map goes beyond the samples", _EXTRAPOLATION)

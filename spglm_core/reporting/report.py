@@ -31,6 +31,7 @@ from ..validation.cross_validation import cv
 from ..variography.variogram import model_variogram
 from . import findings
 from .provenance import provenance_of
+from .remedy_section import add_remedy, wanted
 from .sections import Page, Picture, check_page, given, left_out
 from .time_section import add_times, at_one_time
 
@@ -165,7 +166,8 @@ def report(
     **options
         Those of ``describe_options("report")``. The usual ones are ``rasters``, ``thresholds``,
         ``direction``, ``zones`` and ``title``. If the model has covariates and none is given, the report has
-        no predicted maps.
+        no predicted maps. A ``goal`` adds a remedy, and with a model of cores the first threshold adds a
+        volume.
     """
     # Matplotlib is slow to import, and no other method of a model should wait for it.
     from .map_figures import Maps
@@ -179,6 +181,8 @@ def report(
     if model.is_part:
         raise InputError("A report is of a whole hurdle model, not of one part.")
     inputs = (*model.paths, *supplied.rasters.values(), own.zones, grid.clip, grid.template)
+    inputs += (options.get("exclude"), options.get("proposed"))
+    dredging = any(wanted(model, options))
     path, share, placed = (
         check_page(out, overwrite, inputs),
         Progress.of(progress),
@@ -186,16 +190,18 @@ def report(
     )
     page = Page([findings.of_survey(model), findings.of_pattern(model)], list(model.notices))
     # A missing covariate is an error if anything is asked of a map, and otherwise a gap in the report.
-    asked = ThresholdOptions.pick(options).thresholds or supplied.changed() or grid.changed()
+    asked = ThresholdOptions.pick(options).thresholds or supplied.changed() or grid.changed() or dredging
     timed = at_one_time(page, model, options)
     with atomic_output(out, overwrite, inputs) as temporary, tempfile.TemporaryDirectory() as scratch:
         marked = [] if own.zones is None else _add_zones(page, model, timed, share.part(0, 0.2))
         maps, raster = Maps(model, None, marked, own.note), Path(scratch, "map.tif")
         if asked or (placed and not {*covariates(model)} - {model.options.time}):
             maps = Maps(model, raster, marked, own.note)
-            _add_maps(page, maps, timed, share.part(0.2, 0.65 if model.options.time is None else 0.4))
+            mapping = share.part(0.2, 0.4 if dredging else 0.65)
+            _add_maps(page, maps, timed, mapping.part(0, 1 if model.options.time is None else 0.45))
             if model.options.time is not None:
-                add_times(page, maps, timed, share.part(0.4, 0.65))
+                add_times(page, maps, timed, mapping.part(0.45, 1))
+            add_remedy(page, maps, timed, share.part(0.4, 0.65))
         elif placed:
             needed = listing(map(repr, covariates(model)))
             page.notices.append(
@@ -214,7 +220,10 @@ def report(
             coefficients=summary.coefficients(model).reset_index(),
             parameters=summary.parameter_table(model).reset_index(),
             run=provenance_of(
-                model, "report", {**options, "out": Path(out).name}, ("zones", "clip", "template")
+                model,
+                "report",
+                {**options, "out": Path(out).name},
+                ("zones", "clip", "template", "exclude", "proposed"),
             ),
         )
         share.update(1)

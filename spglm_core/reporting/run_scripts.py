@@ -24,6 +24,8 @@ _TABLE_JOBS = ("predict", "assess", "zones", "areas", "suggest")  # they return 
 _RESULT_TABLES = {
     "index": "result.table",
     "cv": "result.sites",
+    "remedy": "result.curve",
+    "volume": "result.zones",
     "variogram": "result.table",
     "simulation_study": "result.table",
 }

@@ -44,28 +44,28 @@ def unit_in_name(column: str) -> str | None:
     return next(filter(None, reversed(units[1:] or units)), None)
 
 
-def _numbers(cells: pd.Series) -> tuple[Floats, pd.Series]:
-    """A column's depths, and the unit that is written beside each, if any."""
-    if pd.api.types.is_numeric_dtype(cells):
-        return cells.to_numpy(dtype=float), pd.Series(None, cells.index, dtype=object)
-    parts = cells.astype(str).str.extract(r"^\s*([-+]?\d*[.,]?\d+)\s*(\D*)$")
-    units = parts[1].fillna("").map(_unit_of)
-    if (bad := parts[0].isna() | (parts[1].str.strip().ne("") & units.isna())).any():
-        raise InputError(
-            f"'{cells.name}' must hold depths, but has '{cells[bad].iloc[0]}' in "
-            f"{rows_text(cells.index[bad])}."
-        )
-    return parts[0].str.replace(",", ".").to_numpy(dtype=float), units
+def _ends(table: pd.DataFrame, options: ModelOptions) -> tuple[Floats, Floats]:
+    for name in (options.top, options.bottom):
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            raise InputError(f"'{name}' must hold depths as plain numbers, not '{table[name].iloc[0]}'.")
+    return table[options.top].to_numpy(dtype=float), table[options.bottom].to_numpy(dtype=float)
 
 
-def _unit(options: ModelOptions, written: list[pd.Series]) -> str | None:
-    """The one unit that the cells and the columns' names state. The option overrules names that agree."""
+def _unit(table: pd.DataFrame, options: ModelOptions) -> str | None:
+    """The one unit that the columns' names and a column of units state. The option overrules the names."""
     names = {f"the name '{name}'": unit_in_name(str(name)) for name in (options.top, options.bottom)}
     stated = [(unit, source) for source, unit in names.items() if unit]
     if options.depth_unit and len({unit for unit, _ in stated}) < 2:
         stated = [(options.depth_unit, setting("depth_unit"))]
-    cells = pd.concat(written).dropna()
-    stated += [(unit, rows_text(sorted(set(cells.index[cells == unit])))) for unit in cells.unique()]
+    for name in (name for name in UNIT_COLUMNS if name in table):
+        cells = table[name].dropna().astype(str)
+        units = cells.map(_unit_of)
+        if len(odd := cells[units.isna()]):
+            raise InputError(
+                f"'{odd.iloc[0]}' in '{name}' is no unit of depth ({rows_text(odd.index)}). Use one of: "
+                f"{', '.join(_WORDS)}."
+            )
+        stated += [(unit, rows_text(units.index[units == unit])) for unit in units.unique()]
     if len({unit for unit, _ in stated}) > 1:
         found = "; ".join(f"{unit} in {source}" for unit, source in stated)
         raise InputError(f"The depths are in mixed units: {found}. Convert them all to one unit.")
@@ -74,9 +74,7 @@ def _unit(options: ModelOptions, written: list[pd.Series]) -> str | None:
 
 def section_columns(table: pd.DataFrame, options: ModelOptions) -> tuple[dict[str, Floats], str | None]:
     """The middle and the thickness of each row's section in metres, and the unit that was stated."""
-    (top, above), (bottom, below) = (_numbers(table[name]) for name in (options.top, options.bottom))
-    stated = [table[name].dropna().astype(str).map(_unit_of) for name in UNIT_COLUMNS if name in table]
-    unit = _unit(options, [above, below, *stated])
+    (top, bottom), unit = _ends(table, options), _unit(table, options)
     if (negative := (top < 0) | (bottom < 0)).any():
         raise InputError(
             f"Some depths are negative: {rows_text(table.index[negative])}. Give depths below the surface of "
@@ -101,7 +99,7 @@ def ends_of(table: pd.DataFrame) -> tuple[Floats, Floats]:
 
 def placed_in_depth(sites: Sites, options: ModelOptions, fitted: pd.DataFrame) -> Sites:
     """New sites with their sections in metres, read in the unit that the ``fitted`` sites had."""
-    (top, _), (bottom, _) = (_numbers(fitted[name]) for name in (options.top, options.bottom))
+    top, bottom = _ends(fitted, options)
     scale = fitted[THICKNESS].sum() / np.sum(bottom - top)
     unit = min(METRES_PER_DEPTH_UNIT, key=lambda name: abs(METRES_PER_DEPTH_UNIT[name] - scale))
     columns = section_columns(sites.table, replace(options, depth_unit=unit))[0]

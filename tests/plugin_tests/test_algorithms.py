@@ -129,6 +129,75 @@ def test_zones(run, fitted, model, example):
     assert_same_table(results["OUTPUT"], expected)
 
 
+@pytest.fixture(scope="module")
+def harbour(installed, tmp_path_factory):
+    """The harbour's files, and quick models of its two analytes."""
+    data, folder = sg.example("harbour"), tmp_path_factory.mktemp("harbour")
+    held = {"partial_sill": 2, "nugget": 0.03, "range": 300, "depth_range": 1.5}
+    options = {**data.options, "family": "lognormal", "method": "reml"}
+    options["fix"] = {**held, "sd_ratio_middle": 1.5, "sd_ratio_bottom": 1.5}
+    files = [
+        sg.fit("result ~ sediment_depth", data.sites, **{**options, "where": f"analyte={analyte}"}).save(
+            folder / f"{name}.spglm"
+        )
+        for name, analyte in (("pcb", "Total PCBs"), ("lead", "Lead"))
+    ]
+    return data, [str(file) for file in files]
+
+
+def styled(run, project, key, outputs, **given):
+    """Run with the results loaded, and check that each was grouped and styled."""
+    from qgis.core import QgsProcessingOutputLayerDefinition
+
+    wanted = {name: QgsProcessingOutputLayerDefinition(TEMPORARY, project) for name in outputs}
+    results = run(key, load=True, CELL_SIZE=50, DRAWS=100, **wanted, **given)
+    (group,) = project.layerTreeRoot().children()
+    assert len(group.findLayers()) >= len(outputs)
+    assert not [warning for warning in results["warnings"] if "styled" in warning]
+    return results
+
+
+def test_zones_give_their_thiessen_polygons(run, harbour):
+    data, (pcb, _) = harbour
+    given = {"MODEL": pcb, "POLYGONS": data.zones, "DEPTH": "0.15; 0.45", "DRAWS": 100}
+    results = run("zones", **given, OUTPUT=TEMPORARY, OUTPUT_THIESSEN=TEMPORARY)
+    assert_same_table(results["OUTPUT_THIESSEN"], sg.load(pcb).thiessen(data.zones, depth=(0.15, 0.45)))
+
+
+def test_remedy(run, project, harbour):
+    data, (pcb, _) = harbour
+    given = {"MODEL": pcb, "POLYGONS": data.zones, "GOAL": 0.5, "REPLACEMENT": 0.05, "EXCLUDE": data.exclude}
+    outputs = ["OUTPUT", "OUTPUT_FOOTPRINT", "OUTPUT_ZONES", "OUTPUT_SITES"]
+    results = styled(run, project, "remedy", outputs, OUTPUT_HTML=TEMPORARY, **given)
+    options = {"exclude": data.exclude, "cell_size": 50, "draws": 100}
+    expected = sg.load(pcb).remedy(data.zones, goal=0.5, replacement=0.05, **options)
+    assert pd.read_csv(results["OUTPUT"])["swac"].tolist() == pytest.approx(expected.curve["swac"].tolist())
+    assert_same_table(results["OUTPUT_FOOTPRINT"], expected.footprint)
+    assert results["FOOTPRINT_HA"] == pytest.approx(expected.zones["footprint_ha"].sum())
+    assert "data:image/png" in Path(results["OUTPUT_HTML"]).read_text()
+
+
+def test_volume(run, project, harbour, tmp_path):
+    data, (pcb, _) = harbour
+    given = {"MODEL": pcb, "POLYGONS": data.zones, "THRESHOLD": 1, "OVERDREDGE": 0.1}
+    results = styled(run, project, "volume", ["OUTPUT", "OUTPUT_CUT", "OUTPUT_CORES"], **given)
+    options = {"threshold": 1, "overdredge": 0.1, "cell_size": 50, "draws": 100}
+    expected = sg.load(pcb).volume(data.zones, cut=tmp_path / "cut.tif", **options)
+    assert_same_table(results["OUTPUT"], expected.zones)
+    assert_same_raster(results["OUTPUT_CUT"], expected.cut)
+    assert any("still fail at their bottom" in warning for warning in results["warnings"])
+
+
+def test_contaminants(run, project, harbour):
+    data, files = harbour
+    given = {"MODELS": files, "POLYGONS": data.zones, "THRESHOLDS": "pcb=1; lead=128"}
+    results = styled(run, project, "contaminants", ["OUTPUT", "OUTPUT_FOOTPRINT", "OUTPUT_MAP"], **given)
+    options = {"thresholds": {"pcb": 1, "lead": 128}, "cell_size": 50, "draws": 100}
+    expected = sg.contaminants([sg.load(file) for file in files], data.zones, **options)
+    assert_same_table(results["OUTPUT"], expected.zones)
+    assert_same_table(results["OUTPUT_FOOTPRINT"], expected.footprint)
+
+
 def test_areas(run, fitted, model, example):
     results = run("areas", **fitted, THRESHOLDS="15", DIRECTION="below", CELL_SIZE=2000)
     expected = model.areas(rasters=example.rasters, thresholds=[15], direction="below", cell_size=2000)
