@@ -18,6 +18,7 @@ from .tables.columns import ColumnReader
 from .tables.positions import Positions
 from .tables.table import Table
 
+_MANY_ROWS = 50_000
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*|\d{1,2}:\d\d(:\d\d)?")
 
 
@@ -45,11 +46,20 @@ def survey_columns(
             axis = int(bool(axes.index(column)) != options.swap_axes)
             found.append(_of_values(column, pd.Series(positions.xy[:, axis]))._replace(type="coordinate"))
             continue
+        cells = table.frame[column]
+        if len(cells) > _MANY_ROWS and cells.dtype == object and _are_names(cells.iloc[:: len(cells) // 500]):
+            found.append(_of_values(column, reader.labels(column, rows)))
+            continue
         try:
             found.append(_of_values(column, reader.values(column, rows)))
         except InputError:
             found.append(_of_mixed(column, reader.labels(column, rows)))
     return found, reader.notices
+
+
+def _are_names(cells: pd.Series) -> bool:
+    """Whether nearly all differ and none is a number: parsing each would take long and find nothing."""
+    return cells.map(str).nunique() > 0.9 * len(cells) and all(map(is_words, cells))
 
 
 def _of_values(name: str, values: pd.Series) -> ColumnFacts:
