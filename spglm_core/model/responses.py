@@ -94,10 +94,11 @@ def check_detects(y: Floats, censored: Ints | None, name: str) -> None:
     """Raise an InputError if nearly all values are only limits, which give a model no scale."""
     if censored is None or len(np.unique(y[censored == 0])) >= 3:
         return
-    limits = y[censored != 0]
+    low, high = y[censored != 0].min(), y[censored != 0].max()
+    span = f"a limit of {low:g}" if low == high else f"limits of {low:g} to {high:g}"
     raise InputError(
         f"'{name}' was measured in only {np.sum(censored == 0)} of the {len(y):,} samples; the rest lie "
-        f"beyond limits of {limits.min():g} to {limits.max():g}. A map needs at least 3 different measured "
+        f"beyond {span}. A map needs at least 3 different measured "
         "values. Report the limits themselves, or add samples of other years or with lower limits."
     )
 

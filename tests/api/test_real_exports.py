@@ -18,7 +18,7 @@ def path(name):
 
 def casco():
     table = pd.read_csv(path("casco_sums_totals.csv")).query(
-        "Parameter == 'PCBs (total)' and Sample_Year >= 2010"
+        "Parameter == 'PCBs (total)' and Sample_Year >= 2000"
     )
     table = table.merge(pd.read_csv(path("casco_locations.csv")).drop_duplicates("Location"), on="Location")
     return (
@@ -55,7 +55,9 @@ def portal():
 
 
 def tampa():
-    table = pd.read_csv(path("tampa_sediment_long.csv")).query("Parameter == 'Cadmium' and yr == 2016")
+    table = pd.read_csv(path("tampa_sediment_long.csv")).query(
+        "Parameter == 'Cadmium' and 2016 <= yr <= 2019"
+    )
     below = table["Qualifier"].fillna("").str.contains("U|T")
     return table["Longitude"], table["Latitude"], table["ValueAdjusted"].mask(below, table["MDLnum"]), below
 
@@ -68,11 +70,11 @@ def detroit():
 
 # The file, its response, the flags that choose its rows, and the tidying. A path follows --stations.
 EXPORTS = {
-    casco: ("casco_sums_totals.csv", "Result", "where=Parameter=PCBs (total);where=Sample_Year>=2010;id=Location;stations=casco_locations.csv"),
+    casco: ("casco_sums_totals.csv", "Result", "where=Parameter=PCBs (total);where=Sample_Year>=2000;id=Location;stations=casco_locations.csv"),
     san_diego: ("sandiego_chem_long.csv", "result", "where=analytename=4,4'-DDE;where=surveyyear=2018"),
     benthos: ("sandiego_benthos_long.csv", "abundance", "where=taxon=Grandidierella japonica;where=surveyyear=2018;absent-as-zero"),
     portal: ("wqp_phosphorus.csv", "ResultMeasureValue", ""),
-    tampa: ("tampa_sediment_long.csv", "ValueAdjusted", "where=Parameter=Cadmium;where=yr=2016"),
+    tampa: ("tampa_sediment_long.csv", "ValueAdjusted", "where=Parameter=Cadmium;where=yr>=2016;where=yr<=2019"),
     detroit: ("chemical_data.xlsx", "Zn", "id=StationID;stations=environmental_data_all_sites.xlsx"),
 }  # fmt: skip
 
