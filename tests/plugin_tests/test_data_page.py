@@ -31,6 +31,7 @@ def page(module, project, application):
 
     page.read = read
     yield page
+    page.samples.restore(None)
     page.release()
 
 
