@@ -109,7 +109,10 @@ def _feature_count(path: str, layer: str) -> int:
         import fiona
 
         with fiona.open(path, layer=layer) as features:
-            return len(features)
+            try:
+                return len(features)
+            except TypeError:  # GPX is counted only by reading it
+                return sum(1 for _ in features)
     return int(pyogrio.read_info(path, layer=layer)["features"])
 
 
