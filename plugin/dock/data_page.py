@@ -19,6 +19,7 @@ from .subjects import Subject
 from .tasks import Task
 
 _LAYER_SIGNALS = ("dataChanged", "layerModified", "crsChanged", "subsetStringChanged", "updatedFields")
+_FOUND_BY_NAME = ("qualifier", "detection_limit", "unit_column")
 _OF_THE_RESPONSE = ("units-converted", "non-detects", "controls-left-out", "zeros-added")
 
 
@@ -95,10 +96,10 @@ class DataPage(Page):
 
     def _offer(self, names: list[str], provisional: bool = False) -> None:
         """List the columns. QGIS may misread a spreadsheet's header, so its names drop no earlier choice."""
-        for control in self.session.controls.values():
+        for option, control in self.session.controls.items():
             if isinstance(control, controls.Column):
                 kept = [control.state()] if provisional and control.state() not in (None, *names) else []
-                control.offer([*names, *kept])
+                control.offer([*names, *kept, *["none"] * (option in _FOUND_BY_NAME and "none" not in kept)])
         if not provisional:
             self.columns_known.emit(names)
 

@@ -55,7 +55,10 @@ def test_a_table_of_taxa_offers_its_zeros(page):
 
 
 def test_processing_chooses_rows_and_the_legend_has_the_unit(run, project):
+    from qgis.core import QgsProcessingOutputLayerDefinition
+
     given = {"FORMULA": "result ~ 1", "WHERE": "analyte=Zinc", "CRS": "EPSG:32617", "METHOD": "ml"}
     model = run("fit", INPUT=CASES / "analytes.csv", OUTPUT="TEMPORARY_OUTPUT", **given)["OUTPUT"]
-    run("surface", load=True, MODEL=model, CELL_SIZE=50, OUTPUT="TEMPORARY_OUTPUT")
+    loaded = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project)
+    run("surface", load=True, MODEL=model, CELL_SIZE=50, OUTPUT=loaded)
     assert "Mean (mg/kg)" in [layer.name() for layer in project.mapLayers().values()]
