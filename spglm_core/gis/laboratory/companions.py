@@ -13,7 +13,7 @@ from ..tables.conditions import distinct_texts
 from ..tables.qualifiers import Flag, answer_of, flag_of, flag_of_answer
 from ..tables.table import Table, quoted
 from .layouts import ROLES, Layout, key
-from .units import basis_in, parse_unit
+from .units import basis_in, parse_unit, unit_in_name
 
 _OF_RESULTS = {"result", "value", "conc", "concentration"}
 _OF_THE_SITE = ("depth", "top", "bottom", "year", "date", "replicate")
@@ -32,6 +32,8 @@ class Companions:
         Columns of limits, the likeliest first.
     stated_limit
         A limit that was given as a number.
+    is_analysis
+        Whether the column's name or a unit shows that it holds a laboratory's results.
     """
 
     flags: tuple[tuple[str, bool | None], ...] = ()
@@ -41,6 +43,7 @@ class Companions:
     unit: str | None = None
     limit_unit: str | None = None
     basis: str | None = None
+    is_analysis: bool = False
 
     def described(self) -> list[str]:
         roles = {
@@ -120,6 +123,7 @@ def companions_of(
         unit,
         None if declined else limit_unit,
         None if declined else next(iter(bases), None),
+        bool(column in results or unit or options.qualifier or unit_in_name(column)),
     )
 
 

@@ -137,7 +137,7 @@ def _qualified(
     )
     lower, upper = (_limit(reader, names, rows) for names in (companions.limits, companions.reporting_limits))
     if companions.stated_limit is None and np.isnan(np.fmin(lower, upper)).all():
-        flags = _unless_absences(values, flags, written)
+        flags = _unless_absences(values, flags, written, companions.is_analysis)
     return written, flags, lower, upper
 
 
@@ -159,10 +159,10 @@ def _limit(reader: ColumnReader, columns: tuple[str, ...], rows: pd.Index) -> Fl
     return limit
 
 
-def _unless_absences(values: Floats, flags: Ints, written: Ints) -> Ints:
-    """Beside counts, "detected: no" marks true zeros."""
+def _unless_absences(values: Floats, flags: Ints, written: Ints, is_analysis: bool) -> Ints:
+    """Beside counts and densities, "detected: no" marks true zeros."""
     marked = (flags == Flag.BELOW) & (written == Flag.NONE)
-    counts = (values[marked] == 0).all() and not (values[~np.isnan(values)] % 1).any()
+    counts = (values[marked] == 0).all() and not (is_analysis and (values[~np.isnan(values)] % 1).any())
     return np.where(marked, Flag.NONE, flags) if counts else flags
 
 

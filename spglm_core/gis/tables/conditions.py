@@ -6,7 +6,7 @@ import operator
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -104,6 +104,8 @@ class Condition:
             return number.value, number.value * (1000 if number.two_ways and number.mark == "," else 1)
         days = days_of(cell)
         if isinstance(self._bound, date):
+            if number is not None and 10_000 < number.value < 80_000:  # a spreadsheet's count of days
+                return (date(1899, 12, 30) + timedelta(int(number.value)),) * 2
             return days
         # A date is compared with a number by its year.
         year = next((day.year for day in days if day), None)

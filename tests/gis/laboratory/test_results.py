@@ -141,6 +141,7 @@ def test_ordinary_columns_are_not_mistaken_for_a_laboratory_s():
     }
     sites = read(table, "count")
     assert told(sites) == ["0", "4", "0"] and not sites.measure.unit
+    assert told(read({"mussels": [0, 4.5], "detected": [0, 1]}, "mussels")) == ["0", "4.5"]
     assert told(read({"result": [1, 2], "qualifier": ["U", ""], "toc": [3, 4]}, "toc")) == ["3", "4"]
 
 
