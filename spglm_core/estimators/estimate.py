@@ -24,7 +24,7 @@ _PLAIN_LIMITS = {"upper": ("df",)}
 
 def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
     """Fit a problem by the method that its options name."""
-    problem, log_jacobian = problem.transformed()
+    anchored, (problem, log_jacobian) = len(problem.anchors), problem.transformed()
     if problem.is_censored and not problem.options.estimator.has_likelihood:
         raise InputError(
             f"The method {problem.options.method} cannot fit values that are only limits, as non-detects "
@@ -46,6 +46,14 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
             "and so is set to 0. Remove it from the formula."
         )
         notices.append(Notice("collinear", message, warning=True))
+    if anchored:
+        message = (
+            "Separation: some group of sites in the formula, such as a level of a factor, holds nothing but "
+            "non-detects, so its coefficient has no finite estimate. In each such group the sample with the "
+            f"tightest limit was taken as measured at that limit ({anchored} in all). Read the group's "
+            "predictions as cautious bounds, or merge it with another."
+        )
+        notices.append(Notice("separation", message, warning=True))
     nudge, direction = _separation(reduced)
     if nudge is not None:
         pull = np.abs(basis @ direction) * problem.design.std(axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..notices import Notice
 from ..options.model import ModelOptions
+from .anchoring import anchors
 from .covariance.block_approximation import BlockedCovariance, compact
 from .covariance.places import Places
 from .covariance.separations import Targets
@@ -87,11 +88,24 @@ class Problem:
             return None
         return Transform.of(self.family, self.y, self.offset, self.censored)
 
+    @cached_property
+    def anchors(self) -> Ints:
+        """The censored sites that are taken as measured at their limits, to keep coefficients finite."""
+        if self.censored is None or not self.is_censored:
+            return np.zeros(0, dtype=np.intp)
+        design = self.design[:, [name not in self.known for name in self.names]]
+        metric = self.places.metric
+        order = np.zeros(len(self)) if metric is None else metric.sites @ (1.0, np.pi)
+        return anchors(design, self.y, self.censored, order)
+
     def transformed(self) -> tuple[Problem, float]:
         """The problem as it is fitted, and what to add to its log-likelihood to get the response's."""
+        censored = self.censored
+        if censored is not None and len(self.anchors):
+            censored = np.where(np.isin(np.arange(len(self)), self.anchors), 0, censored)
         if self.transform is None:
-            return self, 0.0
-        z, sides, log_jacobian = self.transform.scores(self.y, self.offset, self.censored)
+            return (self if censored is self.censored else replace(self, censored=censored)), 0.0
+        z, sides, log_jacobian = self.transform.scores(self.y, self.offset, censored)
         gaussian = Gaussian(self.family.link)
         return replace(self, y=z, offset=np.zeros(len(z)), family=gaussian, censored=sides), log_jacobian
 

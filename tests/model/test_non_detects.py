@@ -117,6 +117,15 @@ def test_too_few_measured_values_are_refused():
         sg.fit("result ~ 1", DATA.assign(qualifier="U"))
 
 
+@pytest.mark.parametrize("options", [LOGNORMAL, {"family": "gamma", "method": "ml"}])
+def test_a_level_of_nothing_but_non_detects_lies_below_its_limits(options):
+    table = DATA.assign(era=np.where((SIDES < 0) & (DATA.index % 3 == 0), "new", "old"))
+    found = sg.fit("result ~ era", table, **options)
+    new, old = found.predict(pd.DataFrame({"x": 500, "y": 500, "era": ["new", "old"]}))["mean"]
+    assert 0.1 < new < 1.5 < old and "separation" in codes(found.notices)
+    assert np.isfinite(found.cv().scores["crps"])
+
+
 def test_a_falling_function_turns_the_limits_round():
     up, down = (
         sg.fit(f"{y} ~ 1", DATA, family="gaussian", method="ml") for y in ("log(result)", "log(1 / result)")
