@@ -112,7 +112,9 @@ def directions(model: Any, values: Values, _report: Report) -> Checked:
 
 
 def compare_distances(model: Any, values: Values, report: Report) -> Checked:
-    given = {**options(values, "fit"), "family": model.family, "method": model.method}
+    # One model shows what the distance does, and is quicker than a mixture.
+    method = "reml" if model.method == "auto" else model.method
+    given = {**options(values, "fit"), "family": model.family, "method": method}
     if given.get("distance") == "euclidean":
         del given["distance"]
     result = sg.compare(values["formula"], loaded(values["data"]), progress=report, **given)

@@ -70,6 +70,13 @@ class ModelPage(Page):
         fitted: Any = self.session.fitted
         model, figures = fitted.model, fitted.figures
         lines = [tr("{0} by {1}, on {2:,} sites.").format(model.family, model.method, model.n)]
+        if len(used := [member for member in figures.get("members", ()) if member["weight"]]) > 1:
+            shares = ", ".join(f"{member['weight']:.0%} {member['family']}" for member in used)
+            words = tr("On {0:,} sites, the map combines {1}, by how well each predicts left-out sites.")
+            lines = [
+                words.format(model.n, shares),
+                tr("The rest is of your formula as {0}.").format(model.family),
+            ]
         if reach := figures["covariance"]["practical_range"]:
             planar = self.session.findings is not None and self.session.findings.wkt is None
             words = tr("Sites are alike up to {0} apart in a straight line.")

@@ -143,7 +143,7 @@ def _candidates(
         pairs = list(
             dict.fromkeys((METHODS[method].only_family or family, method) for family, method in pairs)
         )
-    if families is suited:
+    if kind.bounds and all(FAMILIES[family].load().takes_bounds for family in families):
         options = replace(options, bounds=kind.bounds)
     placeless = replace(
         options,

@@ -12,8 +12,9 @@ from typing import Any, Callable
 import pandas as pd
 
 from ..errors import InputError
-from ..inference import anova, criteria, diagnostics, marginal_means, profiles
+from ..inference import anova, criteria, diagnostics, marginal_means, partial_effects, profiles
 from ..inference.diagnostics import Diagnostics
+from ..inference.partial_effects import Effects
 from ..inference.profiles import Profile
 from ..mapping import at_points, covariates, realisations, surfaces
 from ..mapping.surfaces import Surface, SurfaceSize
@@ -319,6 +320,10 @@ class Model:
         progress: Callable[[float, str], object] | None = None,
     ) -> Profile:  # fmt: skip
         """Trace the likelihood along one parameter."""
+
+    @_runs(partial_effects.effects)
+    def effects(self) -> Effects:
+        """Return the curve of each smooth term."""
 
     @_runs(anova.coefficient_correlations)
     def coefficient_correlations(self) -> pd.DataFrame:

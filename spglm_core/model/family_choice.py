@@ -111,6 +111,9 @@ def settled(asked: ModelOptions, kind: Kind, y: Floats, name: str) -> tuple[Mode
             asked, family=family, bounds=kind.bounds if family == kind.families[0] else asked.bounds
         )
         sentences.append(f"'{name}' {kind.reason}, which suits the family {family}.")
+    elif asked.bounds is None and kind.bounds and asked.distribution.load().usual_bounds:
+        options = replace(asked, bounds=kind.bounds)
+        sentences.append(f"The bounds are taken to be {kind.bounds.replace(',', ' and ')}.")
     if asked.method is None or asked.estimator.combines:
         method, reason = _method(options, y)
         options = replace(options, method=method)

@@ -21,6 +21,8 @@ _WORST_COVERAGE = 0.88
 _MOST_SITES = 2000
 # The chance that a right model calls some site an outlier, on each side.
 _FALSE_ALARMS = 1e-4
+# Among so many values above zero, one that is so many times the next is named whatever the model says.
+_FEWEST_TO_DWARF, _DWARFS = 12, 20
 
 
 def check_calibration(model: FittedModel) -> tuple[Values, tuple[Notice, ...]]:
@@ -54,10 +56,13 @@ def check_calibration(model: FittedModel) -> tuple[Values, tuple[Notice, ...]]:
 
 
 def _outliers(model: FittedModel, sites: Ints, tails: Floats) -> list[Notice]:
-    """Name the wild values; or else those sites whose values the others make all but impossible."""
+    """Name the wild values; or else those that the others make all but impossible, or that dwarf them."""
     y, rows = model.observed, model.survey.sites.table.index
     wild = np.flatnonzero(model.tamed != y)
     unlikely = np.sort(sites[tails < _FALSE_ALARMS / len(y)])
+    top, second = np.argsort(rates := model.per_effort(y))[:-3:-1]
+    if np.count_nonzero(y > 0) >= _FEWEST_TO_DWARF and rates[top] > _DWARFS * rates[second]:
+        unlikely = np.union1d(unlikely, [top])
     named = wild if len(wild) else unlikely
     if not 0 < len(named) <= max(3, 0.02 * len(y)):
         return []

@@ -177,6 +177,16 @@ class FittedModel:
             for part, fit in zip(self.parts, self.fits)
             for notice in fit.notices
         ]
+        if self.members:
+            # The members have priors, and so no estimate on a bound.
+            of_fits = [
+                replace(
+                    one,
+                    message=f"In the formula as written: {one.message}",
+                    warning=one.warning and one.code != "on-bound",
+                )
+                for one in of_fits
+            ]
         return (*self.survey.sites.notices, *self.remarks, *of_fits)
 
     @property

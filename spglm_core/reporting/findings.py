@@ -90,7 +90,7 @@ def of_pattern(model: FittedModel) -> Finding:
     rising = model.parts[-1].problem.family.link.name != "inverse"
     # A term of an interaction or a polynomial has no direction of its own.
     plain = all(
-        len(columns) == 1 and ":" not in term
+        len(columns) == 1 and not term.startswith("s(") and ":" not in term
         for part in model.parts
         for term, columns in part.design.term_columns.items()
     )
@@ -130,6 +130,12 @@ def of_pattern(model: FittedModel) -> Finding:
         )
     else:
         sentences.append("The model has no correlation with distance.")
+    if len(used_members := [one for one in model.members if one.weight]) > 1:
+        shares = "; ".join(f"{one.weight:.0%} {one.description.split(';')[0]}" for one in used_members)
+        sentences.append(
+            f"That describes the formula as written. The maps combine {len(used_members)} models, each "
+            f"weighted by how well it predicts sites that it has not seen: {shares}."
+        )
     return Finding("The pattern", " ".join(sentences))
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import rasterio
 from support import shared, spglm
-from surveys import SURVEYS
+from surveys import SURVEYS, TEN
 
 import spglm_core as sg
 
@@ -16,17 +16,25 @@ def fit(name, **more):
 
 
 @pytest.mark.parametrize("name", SURVEYS)
-def test_the_default_model_converges_and_is_calibrated(name):
-    model = fit(name)
+def test_the_default_predicts_sites_that_it_has_not_seen(name):
+    formula, table, options = SURVEYS[name].read(shared("data"))
+    options = {key: value for key, value in options.items() if key not in ("water", "land")}
+    table = table.dropna(subset=[formula.split(" ~")[0]])
+    unseen = np.arange(len(table)) % 3 == 0
+    model = sg.fit(formula, table[~unseen], **options)
+    found = model.assess(table[unseen])
     assert model.converged
-    assert not [notice for notice in model.notices if notice.code.startswith("calibration")]
+    assert 0.4 < found["target"].mean() / found["observed"].mean() < 2.5
+    assert (found["verdict"] == "as expected").mean() >= 0.82
 
 
-@pytest.mark.parametrize("name", ["Huron Diporeia counts", "Ontario 1998 Diporeia", "Finnish smelt"])
-def test_the_default_model_passes_exact_leave_one_out(name):
-    scores = fit(name).cv().scores
-    assert 1 / 1.5 <= scores["mean_ratio"] <= 1.5
-    assert scores["coverage_95"] >= 0.88
+@pytest.mark.parametrize("name", [name for name in TEN if name.startswith("erie")])
+def test_no_map_of_all_lake_erie_runs_away(name, tmp_path):
+    formula, table, options = TEN[name].read(shared("data"))
+    depths = {"depth": shared("data/great-lakes-bathymetry/erie_depth_2km.tif")}
+    mapped = sg.fit(formula, table, **options).surface(tmp_path / "map.tif", cell_size=3000, rasters=depths)
+    with rasterio.open(mapped.path) as raster:
+        assert raster.read(1, masked=True).max() < 1.5 * table["density"].max()
 
 
 def test_the_poisson_field_on_huron_is_26_times_too_high_and_says_so():

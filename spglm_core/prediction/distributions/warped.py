@@ -24,9 +24,8 @@ def _averaged(warp: Warp, nugget: float) -> tuple[Floats, Floats]:
     """A grid of the field, and the expected response at each node once the nugget is averaged out."""
     grid, scores = warp.nodes(nugget**0.5), np.linspace(-6.0, 6.0, 97)
     weights = np.exp(-(scores**2) / 2)
-    return grid, np.maximum.accumulate(
-        weights @ warp.inverse(grid + nugget**0.5 * scores[:, None]) / weights.sum()
-    )
+    means = weights @ warp.inverse(grid + nugget**0.5 * scores[:, None]) / weights.sum()
+    return grid, np.maximum.accumulate(np.clip(means, *warp.support))
 
 
 @dataclass(frozen=True, eq=False)
