@@ -55,7 +55,15 @@ def _fit_and_map(count, in_lake):
     pauses = Pauses()
     with tempfile.TemporaryDirectory() as folder:
         with timed():
-            model = sg.fit("count ~ noise", sites, family="poisson", nugget=False, progress=pauses, **options)
+            model = sg.fit(
+                "count ~ noise",
+                sites,
+                family="poisson",
+                method="reml",
+                nugget=False,
+                progress=pauses,
+                **options,
+            )
         with timed():
             cell_size = 250 if in_lake else 100
             model.surface(

@@ -132,7 +132,15 @@ def sites_in(water, count):
 
 def _basin(distance):
     water = geopandas.read_file(SHORES / "great_lakes.gpkg").to_crs(3175)
-    model = sg.fit("count", sites_in(water, 200), family="poisson", crs=3175, water=water, distance=distance)
+    model = sg.fit(
+        "count",
+        sites_in(water, 200),
+        family="poisson",
+        method="reml",
+        crs=3175,
+        water=water,
+        distance=distance,
+    )
     with tempfile.TemporaryDirectory() as folder, timed():
         pauses = Pauses()
         return model.surface(Path(folder, "map.tif"), cell_size=100, progress=pauses).cells, pauses

@@ -1,6 +1,6 @@
 """Save small models of simulated data, with their predictions, for the current format version.
 
-Files that exist are left alone: they stand for what users have saved.
+A model that some version already has is left alone: those files stand for what users have saved.
 """
 
 from __future__ import annotations
@@ -29,6 +29,22 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "pql": ("count", {"family": "poisson", "method": "pql"}),
     "mcem": ("count", {"family": "poisson", "method": "mcem", "nugget": False}),
     "mcmc": ("count", {"family": "poisson", "method": "mcmc", "chains": 2, "draws": 100}),
+    "auto-counts": ("clumped", {}),
+    "auto-amounts": ("density", {"water": LAKE}),
+    "auto-concentrations": ("amount", {}),
+    "auto-shares": ("share", {}),
+    "auto-years": ("count", {"family": "poisson", "time": "year"}),
+    "student": ("value", {"family": "student", "method": "reml"}),
+    "grid": (
+        "amount",
+        {
+            "family": "lognormal",
+            "method": "reml",
+            "water": LAKE,
+            "distance": "grid",
+            "routing_cell_size": 250,
+        },
+    ),
 }
 
 
@@ -36,9 +52,10 @@ def main() -> None:
     survey = runpy.run_path(str(TESTS / "simulated.py"))["survey"]
     folder = TESTS / "data" / "models" / f"format-{FORMAT_VERSION}"
     folder.mkdir(parents=True, exist_ok=True)
-    new = survey(6, seed=1)[["x", "y", "depth", "bottom", "trials"]]
+    new = survey(6, seed=1)[["x", "y", "depth", "bottom", "trials", "year"]]
     for name, (response, options) in MODELS.items():
-        if (path := folder / f"{name}.spglm").exists():
+        path = folder / f"{name}.spglm"
+        if any(folder.parent.glob(f"*/{path.name}")):
             continue
         model = sg.fit(f"{response} ~ log(depth) + bottom", survey(50), crs="EPSG:32617", **options)
         with tempfile.TemporaryDirectory() as scratch:
