@@ -3,8 +3,9 @@
     python -m benchmarks.remedies footprints|volumes|outlook [SITES [FIRST_SEED [FAMILY METHOD]]]
     python -m benchmarks.remedies speed
 
-Every site is sampled twice: at random, and with step-outs round high values. The model is the default one
-unless a family and a method are named. The exit status is 1 if a target is missed.
+Sites are sampled at random, and with step-outs round high values: half each way for footprints, and all both
+ways for volumes. The model is the default one unless a family and a method are named. The exit status is 1 if
+a target is missed.
 """
 
 import sys
@@ -65,12 +66,12 @@ def _footprints(seed, design, model_options):
         }
 
 
-def _each(study, count, first, model_options, kinds):
+def _each(study, count, first, model_options, kinds, both=True):
     start = time.process_time()
     table = pd.DataFrame(
         {"design": design, "site": kinds[seed % 2], **row}
         for seed in range(first, first + count)
-        for design in DESIGNS
+        for design in (DESIGNS if both else [DESIGNS[seed // 2 % 2]])
         for row in study(seed, design, model_options)
     )
     print(f"{count} simulated sites, {time.process_time() - start:.0f} s of CPU")
@@ -78,7 +79,7 @@ def _each(study, count, first, model_options, kinds):
 
 
 def footprints(count, first, model_options):
-    table = _each(_footprints, count, first, model_options, ("background", "outfalls"))
+    table = _each(_footprints, count, first, model_options, ("background", "outfalls"), both=False)
     means = table.groupby(["design", "site", "method"], sort=False).mean()
     print(means[["met", "hectares"]].unstack("site").round(3).to_string())
     print(

@@ -29,21 +29,25 @@ RESULTS = {
     "report.html": "the report; open it in a browser",
 }
 _DREDGING: dict[str, Any] = {"overdredge": 0.15, "bulk_density": 900, "cost_per_m3": 250}
-_SMALLEST_HECTARES, _NEW_SAMPLES = 0.1, 20
+_SMALLEST_HECTARES, _NEW_SAMPLES, _DRAWS, _CELL_SIZE = 0.1, 20, 400, 10
 
 
 def design_remedy(
     model: Model, data: Example, files: Mapping[str, Path], overwrite: bool, progress: Progress
 ) -> tuple[Any, list[str], tuple[Notice, ...]]:
     """Write the results, and return the table of zones, what to print, and the notices."""
-    shared: dict[str, Any] = {"exclude": data.exclude, "new_samples": _NEW_SAMPLES}
+    shared: dict[str, Any] = {"exclude": data.exclude, "new_samples": _NEW_SAMPLES, "draws": _DRAWS}
     aim: dict[str, Any] = {
         "goal": data.goal,
         "replacement": data.replacement,
         "min_hectares": _SMALLEST_HECTARES,
     }
     model.surface(
-        files["map.tif"], thresholds=[data.threshold], overwrite=overwrite, progress=progress.part(0, 0.1)
+        files["map.tif"],
+        thresholds=[data.threshold],
+        cell_size=_CELL_SIZE,
+        overwrite=overwrite,
+        progress=progress.part(0, 0.1),
     )
     zones = model.zones(data.zones, progress=progress.part(0.1, 0.15))
     remedy = model.remedy(data.zones, progress=progress.part(0.15, 0.25), **aim, **shared)
@@ -73,6 +77,7 @@ def design_remedy(
         title="A simulated harbour: PCBs in the sediment",
         note=data.credit,
         zones=data.zones,
+        cell_size=_CELL_SIZE,
         thresholds=[data.threshold],
         overwrite=overwrite,
         progress=progress.part(0.5, 1),
