@@ -1,10 +1,11 @@
 """The figures of docs/monitoring.md and docs/communities.md.
 
     python -m benchmarks.monitoring coverage SURVEYS METHOD [RESPONSE ...]   limits of the index and of change
-    python -m benchmarks.monitoring years                                    one fit against yearly fits
-    python -m benchmarks.monitoring joint ontario|sandiego FACTORS ...       the joint model against 0 factors
+    python -m benchmarks.monitoring years [FOLDS [METHOD]]                   one fit against yearly fits
+    python -m benchmarks.monitoring joint ontario|sandiego [FOLDS [EVERY]]   joint against separate fits
     python -m benchmarks.monitoring ontario [FACTORS]                        time and memory for all 84 taxa
 
+FOLDS is how many of the three folds are left out in turn. With EVERY 3, every third taxon is scored.
 The real data are read from SPGLM_SHARED.
 """
 
@@ -143,19 +144,23 @@ def _crps(predictive, y):
     return 2 * np.mean(errors * (levels - (errors < 0)), axis=0)
 
 
-def years():
+def years(used=FOLDS, method="auto"):
     table = pd.read_csv(DATA / "ontario-benthos" / "surveys.csv")
-    folds = _folds(table, 1000)[1]
+    folds, named = (
+        _folds(table, 1000)[1],
+        {"family": None if method == "auto" else "tweedie", "method": method},
+    )
+    drift = "" if method == "auto" else " + drift(log(depth_m))"
     for name in ("diporeia_per_m2", "quagga_mussel_per_m2"):
-        formula, y = f"{name} ~ log(depth_m)", table[name].to_numpy()
-        scores = {kind: np.zeros((2, len(y))) for kind in ("one fit", "yearly fits")}
-        for fold in range(FOLDS):
+        formula, y = f"{name} ~ s(log(depth_m))", table[name].to_numpy()
+        scores = {kind: np.full((2, len(y)), np.nan) for kind in ("one fit", "yearly fits")}
+        for fold in range(int(used)):
             known = table[folds != fold]
-            whole = state_of(sg.fit(formula, known, time="year"))
+            whole = state_of(sg.fit(formula + drift, known, time="year", dynamics="autoregressive", **named))
             for year, rows in table[folds == fold].groupby("year"):
                 own, models = known[known["year"] == year], {"one fit": whole}
                 try:
-                    models["yearly fits"] = state_of(sg.fit(formula, own))
+                    models["yearly fits"] = state_of(sg.fit(formula, own, **named))
                 except sg.SpglmError:  # a year with too few finds gets its samples' mean
                     mean = own[name].mean()
                     scores["yearly fits"][:, rows.index] = np.abs(rows[name] - mean), (rows[name] - mean) ** 2
@@ -167,7 +172,7 @@ def years():
                     )
         for kind, (crps, squares) in scores.items():
             print(
-                f"{name:<22}{kind:<13}CRPS {crps.mean():7.1f}  RMSE {np.sqrt(squares.mean()):7.1f}",
+                f"{name:<22}{kind:<13}CRPS {np.nanmean(crps):7.1f}  RMSE {np.sqrt(np.nanmean(squares)):7.1f}",
                 flush=True,
             )
 
@@ -187,43 +192,41 @@ def _taxa_table(place):
     return table[taxa].reset_index(), taxa, 100
 
 
-def joint(place, *factors):
+def joint(place, used=FOLDS, every=1):
     table, taxa, metres = _taxa_table(place)
-    (sites, folds), y, first = _folds(table, metres), table[taxa].to_numpy(float), None
+    (sites, folds), first = _folds(table, metres), None
+    scored = list((table[taxa] > 0).sum().sort_values(ascending=False, kind="stable").index[:: int(every)])
+    y, left = table[scored].to_numpy(float), folds < int(used)
     rare = np.count_nonzero(y, axis=0) < 20
     print(
-        f"{place}: {len(y)} samples at {sites.max() + 1} sites; {len(taxa)} taxa, {rare.sum()} in under 20 "
-        "samples"
+        f"{place}: {left.sum()} samples left out; {len(scored)} of {len(taxa)} taxa scored, {rare.sum()} rare"
     )
-    for count in map(int, factors):
+    for factors, names in ((0, scored), (3, taxa)):
         started, (logs, briers, means, hits) = time.process_time(), np.full((4, *y.shape), np.nan)
-        for fold in range(FOLDS):
+        for fold in range(int(used)):
             rows = folds == fold
             fitted = sg.fit_community(
-                "~ log(depth)", table[~rows], taxa=taxa, time="year", factors=count
+                "~ log(depth)", table[~rows], taxa=names, time="year", factors=factors
             )._fitted
             assemblage = fitted.at(new_sites(fitted.pilot, table[rows], {}).located.targets[0])
             for name, taxon, mean in zip(fitted.names, assemblage.taxa, assemblage.means):
-                at = rows, taxa.index(name)
-                logs[at], briers[at] = taxon.log_density(y[at]), (1 - taxon.cdf(0.0) - (y[at] > 0)) ** 2
-                means[at], hits[at] = mean, covered(taxon.below(y[at]), taxon.cdf(y[at]))
-        ratios = np.nanmean(means, axis=0) / y.mean(axis=0)
+                if name in scored:
+                    at = rows, scored.index(name)
+                    logs[at], briers[at] = taxon.log_density(y[at]), (1 - taxon.cdf(0.0) - (y[at] > 0)) ** 2
+                    means[at], hits[at] = mean, covered(taxon.below(y[at]), taxon.cdf(y[at]))
         print(
-            f"{count} factors: log score {np.nanmean(logs):.4f} (rare {np.nanmean(logs[:, rare]):.4f}, "
+            f"{factors} factors: log score {np.nanmean(logs):.4f} (rare {np.nanmean(logs[:, rare]):.4f}, "
             f"common {np.nanmean(logs[:, ~rare]):.4f}), Brier {np.nanmean(briers):.5f}, coverage "
-            f"{np.nanmean(hits):.3f}, mean over observed "
-            f"{np.nanquantile(ratios, [0.1, 0.5, 0.9, 1]).round(2)}, total {np.nansum(means) / y.sum():.2f}, "
-            f"unfitted {np.isnan(logs).mean():.3f}, {time.process_time() - started:.0f} s",
+            f"{np.nanmean(hits):.3f}, total over observed {np.nansum(means) / y[left].sum():.2f}, unfitted "
+            f"{np.isnan(logs[left]).mean():.3f}, {time.process_time() - started:.0f} s",
             flush=True,
         )
-        if first is not None:
-            gains = np.bincount(sites, np.nansum(logs - first, axis=1))
-            error = gains.std() * len(gains) ** 0.5
-            print(
-                f"  gain in log score {gains.sum() / y.size:.4f}, standard error {error / y.size:.4f}",
-                flush=True,
-            )
         first = logs if first is None else first
+    gains = np.bincount(pd.factorize(sites[left])[0], np.nansum(logs - first, axis=1)[left]) / y[left].size
+    print(
+        f"gain in log score {gains.sum():.4f}, standard error {gains.std() * len(gains) ** 0.5:.4f}",
+        flush=True,
+    )
 
 
 def ontario(factors=None):

@@ -66,8 +66,8 @@ def centres(shape, size):
     return np.mgrid[west + size / 2 : east : size, south + size / 2 : north : size].reshape(2, -1).T
 
 
-def write_raster(path, values_at=depth_at):
-    grid = Grid.covering((*CORNER - 500, *CORNER + SIDE + 500), 100, _plane())
+def write_raster(path, values_at=depth_at, size=100):
+    grid = Grid.covering((*CORNER - 500, *CORNER + SIDE + 500), size, _plane())
     window = Window(0, 0, grid.height, grid.width)
     with write_geotiff(path, grid, ["values"]) as writer:
         writer.write(window, values_at(grid.centres(window, _plane())))

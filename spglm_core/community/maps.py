@@ -27,7 +27,7 @@ from .assemblage import derived, derived_names
 from .state import CEILING, FittedCommunity, check_options
 
 _PLACES_AT_ONCE = 6000
-_TOO_HIGH, _LOWERED = "too high", 0.25
+_TOO_HIGH, _FAR_TOO_HIGH = "lowered by a twentieth", "halved"
 
 
 def result_names(community: FittedCommunity) -> tuple[str, ...]:
@@ -54,10 +54,11 @@ def _results(community: FittedCommunity, located: Located, progress: Progress = 
         ]
         for name, taxon, mean in zip(community.names, assemblage.taxa, assemblage.means):
             values += [mean, taxon.mean_quantile(0.025), taxon.mean_quantile(0.975)]
-            some.tally[_TOO_HIGH, name] = int(np.sum(taxon.mean - mean > _LOWERED * np.abs(mean)))
+            some.tally[_TOO_HIGH, name] = int(np.sum(taxon.mean - mean > 0.05 * np.abs(taxon.mean)))
+            some.tally[_FAR_TOO_HIGH, name] = int(np.sum(taxon.mean - mean > 0.5 * np.abs(taxon.mean)))
         found[:, rows] = values
         located.tally.update(
-            {key: count for key, count in some.tally.items() if key[0] in ("far", _TOO_HIGH)}
+            {key: count for key, count in some.tally.items() if key[0] in ("far", _TOO_HIGH, _FAR_TOO_HIGH)}
         )
     return found
 
@@ -70,7 +71,7 @@ def _tail_notices(tally: Counter[tuple[str, str]]) -> list[Notice]:
         "times the taxon's largest sample. Their means and the total may still be too high there: rely on "
         "the limits."
     )
-    often = any(tally[_TOO_HIGH, name] > 0.1 * tally["all", ""] for name in names)
+    often = any(tally[_FAR_TOO_HIGH, name] > 0.1 * tally["all", ""] for name in names)
     return [Notice("taxa-all-tail", message, warning=often)] * bool(names)
 
 

@@ -162,7 +162,13 @@ def parameter_errors(problem: Problem, fit: Fit) -> Values:
     """
     problem, restricted = fit.reduce(problem), problem.options.estimator.restricted or problem.approximated
     plain = glm(problem)
-    idle = {name.replace("partial_sill", "range") for name, side in fit.bounds.items() if side == "lower"}
+    # The parameters of terms that have no variance say nothing, unless another term shares them.
+    of_terms = [
+        (fit.bounds.get(term.variance) == "lower", {p.name for p in term.parameters(problem.places)})
+        for term in problem.covariance.shared
+    ]
+    idle = {name for flat, names in of_terms if flat for name in names if "range" in name}
+    idle -= {name for flat, names in of_terms if not flat for name in names}
     idle |= {*undetermined(problem, fit)}
     held = {name: value for name, value in fit.parameters.items() if name in fit.bounds or name in idle}
     space = own = parameter_space(problem, plain).hold(**held)

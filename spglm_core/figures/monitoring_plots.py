@@ -31,8 +31,13 @@ def plot_index(figure: Any, table: pd.DataFrame, response: str) -> Any:
         axes.set_title(short(title, 50), fontsize="medium", parse_math=False)
         if not order % across:
             axes.set_ylabel(short(response), parse_math=False)
-        if not order:
-            axes.legend(frameon=False, fontsize="small")
+    # The legend takes the first free panel, or else the best corner of the first.
+    spare = len(shown) < down * across
+    home = figure.add_subplot(down, across, len(shown) + 1) if spare else figure.axes[0]
+    home.legend(
+        *figure.axes[0].get_legend_handles_labels(), fontsize="small", loc="center" if spare else "best"
+    )
+    home.axison = not spare
     if len(shown) < len(panels):
         figure.suptitle(f"The first {len(shown)} of {len(panels)} zones and classes", fontsize="medium")
     return figure

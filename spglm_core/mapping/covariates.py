@@ -159,6 +159,8 @@ class CovariateSource:
                 for name in lacking
                 if name in _efforts(model) and name not in self._labels
             )
+            if model.options.time in lacking:
+                advice += " A surface can also take every time at once: --at all, or times='all'."
             raise InputError(
                 f"The model needs {listing(map(repr, lacking))} at every place. Give a raster (--raster "
                 f"{lacking[0]}=PATH, or rasters=) or a constant (--set {lacking[0]}=VALUE, or constants=)."

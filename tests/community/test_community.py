@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from repeated import LAKE, taxa, write_raster
+from scipy.special import ndtri
 from support import spglm
 
 import spglm_core as sg
@@ -39,11 +40,13 @@ def test_separate_fits_are_those_of_each_taxon(separate):
     found, expected = separate.predict(NEW[["x", "y", "depth"]]), alone.predict(NEW)
     assert separate.model("taxon 1").parameters == pytest.approx(alone.parameters)
     for ours, theirs in (
-        ("taxon 1", "mean"),
         ("taxon 1_lower", "mean_lower"),
         ("taxon 1_upper", "mean_upper"),
     ):
         assert found[ours].to_numpy() == pytest.approx(expected[theirs].to_numpy())
+    # The ceiling lowers a mean a little where the samples are highest.
+    assert np.all(found["taxon 1"] <= expected["mean"] * (1 + 1e-9))
+    assert found["taxon 1"].to_numpy() == pytest.approx(expected["mean"].to_numpy(), rel=0.03)
     chances = [separate.model(name).predict(NEW, thresholds=0)["p_above_0"] for name in NAMES[:3]]
     assert found["richness"].to_numpy() == pytest.approx(sum(chances).to_numpy(), abs=0.005)
     assert found["total"].to_numpy() == pytest.approx(found[NAMES[:3]].sum(axis=1).to_numpy())
@@ -67,6 +70,16 @@ def test_a_rare_taxon_borrows_from_the_others(joint):
         for one in (joint, alone)
     ]
     assert errors[0] < 0.85 * errors[1]
+
+
+def test_a_mean_that_would_be_all_tail_is_held_down_and_said_to_be(separate):
+    beyond = NEW[["x", "y"]][:3].assign(depth=1500)
+    found, plain = separate.predict(beyond), separate.model("taxon 0").predict(beyond)
+    draws = np.exp(plain["link"].iloc[0] + plain["link_se"].iloc[0] * ndtri((np.arange(9999) + 0.5) / 9999))
+    assert found["taxon 0"].iloc[0] == pytest.approx(
+        np.minimum(draws, 1.5 * KNOWN["taxon 0"].max()).mean(), rel=1e-3
+    )
+    assert any(notice.code == "taxa-all-tail" and notice.warning for notice in found.attrs["notices"])
 
 
 def test_a_long_table_is_the_wide_one(separate):

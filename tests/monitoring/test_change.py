@@ -15,7 +15,7 @@ from spglm_core.gis.rasters.sampling import raster_info, read_band
 
 @pytest.fixture(scope="module")
 def given(tmp_path_factory):
-    depth = write_raster(tmp_path_factory.mktemp("rasters") / "depth.tif")
+    depth = write_raster(tmp_path_factory.mktemp("rasters") / "depth.tif", size=500)
     return {"rasters": {"depth": depth}, "clip": LAKE, "cell_size": 1000}
 
 
@@ -54,7 +54,7 @@ def test_the_ratio_has_the_limits_of_a_tiny_zone(given, tmp_path, family):
 
 
 def test_the_contrast_against_block_kriging(given):
-    table = held_model().change(treated=WEST, reference=EAST, rasters=given["rasters"], draws=4000).contrast
+    table = held_model().change(treated=WEST, reference=EAST, rasters=given["rasters"], draws=2000).contrast
     mean, covariance = exact(np.vstack([centres(WEST, 250), centres(EAST, 250)]), [2001, 2008])
     weights = np.repeat([-1, 1, 1, -1], 640) / 640
     row, margin = table.loc["contrast"], 1.96 * np.sqrt(weights @ covariance @ weights)

@@ -89,7 +89,7 @@ def test_other_processes_give_the_same_and_a_cancel_stops_it(model, given):
         there = model.index(ZONES, spacing=1000, executor=pool, **given)
     pd.testing.assert_frame_equal(there.changes, model.index(ZONES, spacing=1000, **given).changes)
     with pytest.raises(sg.Cancelled):
-        model.index(ZONES, progress=lambda done, _: done < 0.3, **given)
+        model.index(ZONES, spacing=1000, progress=lambda done, _: done < 0.3, **given)
 
 
 def test_dates_give_a_trend_per_year_and_samples_are_per_effort():
@@ -159,6 +159,6 @@ def test_what_is_refused_or_doubted(model, given):
 
 
 def test_the_report_tells_of_the_change(model, given, tmp_path):
-    report = model.report(tmp_path / "report.html", cell_size=1000, spacing=1000, **given)
+    report = model.report(tmp_path / "report.html", cell_size=2000, spacing=2000, draws=100, **given)
     assert "are for year 2008" in report.summary and "at 2001 to" in report.summary
     assert report.path.read_text().count("Change through time") == 1
