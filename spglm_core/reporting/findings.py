@@ -12,8 +12,6 @@ from ..model import summary
 from ..model.labels import response_label
 from ..model.state import FittedModel
 from ..numerals import number, percent, with_limits
-from ..numerals import short as short
-from ..numerals import table_text as table_text
 from ..options.mapping import ThresholdOptions
 from ..planning.zone_estimates import zone_names
 from ..validation.cross_validation import Validation

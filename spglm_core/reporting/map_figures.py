@@ -26,8 +26,8 @@ from ..gis.rasters.sampling import raster_info, read_band
 from ..mapping.bands import label
 from ..model.labels import response_label, response_unit
 from ..model.state import FittedModel
+from ..numerals import short
 from ..prediction.distributions.censored_scores import side_labels
-from .findings import short
 
 _LAND, _SHORE, _INK = "#eeece6", "#55606a", "#1c2530"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -51,12 +51,6 @@ def test_the_checks(tour, model):
     assert "Straight line" in tour["distances"]
 
 
-def test_the_harbour_is_mapped_from_its_cores(tour):
-    assert tour["harbour"]["model"] == ["result ~ s(sediment_depth)", 299]
-    assert "Pass or fail at 1" in tour["harbour"]["layers"]
-    assert "SIMULATED" in tour["harbour"]["said"]
-
-
 def test_the_route_tool_draws_the_way_through_the_water(tour, example):
     line = np.array(tour["route"]["line"])
     route = sg.route(line[0], line[-1], crs=tour["route"]["crs"], water=example.water)

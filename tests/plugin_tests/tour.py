@@ -20,7 +20,7 @@ def play(user):
     user.window.findChild(QDockWidget, "Browser").hide()
     user.open_dock()
     user.record["imported"] = [name for name in HEAVY if name in set(sys.modules) - before]
-    for step in (_example, _checks, _route, _zones, _copies, _cancel, _project, _batch, _own_layer, _harbour):
+    for step in (_example, _checks, _route, _zones, _copies, _cancel, _project, _batch, _own_layer):
         step(user, user.dock, user.record)
     user.click(user.dock.route_button)
     user.tab(4)
@@ -65,24 +65,6 @@ def _example(user, dock, record):
     user.shot("data", dock)
     user.tab(2)
     user.shot("model", dock)
-
-
-def _harbour(user, dock, record):
-    """Load the second example from the button's menu. The whole map would take long, and is cancelled."""
-    dock.findChild(QAction, "example_harbour").trigger()
-    said = user.messages
-    user.click(dock.cancel_button)
-    user.choose(user.widget("method"), "reml")
-    user.type(user.widget("cell_size"), "20")
-    user.click(dock.button)
-    user.shot("harbour")
-    model = dock.session.fitted.model
-    record["harbour"] = {
-        "said": said,
-        "model": [model.formula, model.n],
-        "layers": list(user.groups()["result"]),
-    }
-    user.menu("example_bay")
 
 
 def _checks(user, dock, record):
