@@ -138,7 +138,7 @@ def to_dict(model: FittedModel) -> dict[str, Any]:
         "method": model.method,
         "n": len(model.observed),
         "unit": response_unit(model) or None,
-        "censored": int(np.count_nonzero(model.survey.sites.censored)),
+        "censored": _limit_count(model),
         "converged": model.converged,
         "coefficients": plain(coefficients(model), "index"),
         "covariance": _covariance(part, fit),
@@ -182,8 +182,13 @@ def members(model: FittedModel) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["formula", "family", "weight", "description", "crps", "mean_ratio"])
 
 
+def _limit_count(model: FittedModel) -> int:
+    sides = model.survey.sites.censored
+    return 0 if sides is None else int(np.count_nonzero(sides))
+
+
 def _measure_facts(model: FittedModel) -> dict[str, str]:
-    measure, limits = model.survey.sites.measure, np.count_nonzero(model.survey.sites.censored)
+    measure, limits = model.survey.sites.measure, _limit_count(model)
     text = response_label(model) + f"; {limits:,} values are only limits" * bool(limits)
     return {"Response": text} if measure.unit or measure.subject or limits else {}
 
