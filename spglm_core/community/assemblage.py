@@ -100,17 +100,21 @@ def derived(assemblage: Assemblage, weights: Floats | None) -> list[Floats]:
     count, factors = assemblage.shared.shape[:2]
     numbers = special.ndtri(qmc.LatinHypercube(factors + count, seed=0).random(_DRAWS))
     richness, total, scored, weighted = np.zeros((4, _DRAWS, len(assemblage)))
+    expected = np.zeros(len(assemblage))
     for order, taxon in enumerate(assemblage.taxa):
         checkpoint()
         scores = assemblage.scores(order, numbers[:, :factors], numbers[:, factors + order, None])
         means = taxon.mean_at(scores[None])
-        richness += presence(taxon, scores)
+        # The last rows are the nodes of a quadrature, which gives the expected richness without noise.
+        chances = presence(taxon, np.vstack([scores, _NODES[:, None] * np.ones(len(assemblage))]))
+        richness += chances[:_DRAWS]
+        expected += _WEIGHTS @ chances[_DRAWS:]
         total += means
         if weights is not None and not np.isnan(weights[order]):
             scored += means
             weighted += weights[order] * means
     found = [
-        (richness.mean(axis=0), richness),
+        (expected, richness),
         (assemblage.means.sum(axis=0), total),
     ]
     if weights is not None:
