@@ -35,7 +35,7 @@ def test_the_ratio_is_recovered_and_the_map_is_better(model, sites):
     ratio = model.parameter_table().loc["ratio"]
     assert model.distance == "channel" and ratio["lower"] < 0.2 < ratio["upper"] < 0.35
     assert rmse(model, sites[250:]) < 0.9 * rmse(sg.fit("z ~ 1", sites[:250], **PLAIN), sites[250:])
-    assert f"along it is {1 / ratio['estimate']:.3g} times" in model.summary()
+    assert f"along it is {1 / ratio['estimate']:#.3g} times" in model.summary()
 
 
 def test_with_the_true_parameters_it_is_kriging_in_the_river_s_own_coordinates(sites):
