@@ -72,9 +72,8 @@ def simulate(rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
         smooth = (
             ndimage.gaussian_filter(white, (size, size, 4)) for size in (reach / CELL, reach / CELL / 4)
         )
-        return sum(share * one / one.std() for share, one in zip((0.85, 0.5), smooth)).reshape(-1, slices)[
-            wet
-        ]
+        broad, fine = smooth
+        return (0.85 * broad / broad.std() + 0.5 * fine / fine.std()).reshape(-1, slices)[wet]
 
     places = np.array([outfall[0] for outfall in OUTFALLS.values()], dtype=float)
     reaches, *strengths = np.array([outfall[1:] for outfall in OUTFALLS.values()]).T

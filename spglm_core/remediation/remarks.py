@@ -65,6 +65,14 @@ def on_remedy(zones: pd.DataFrame, names: Sequence[str], aim: RemedyOptions, exc
             f"{' or in '.join(causes)}."
         )
         notices.append(Notice("goal-not-met", message, True, tuple(zones.index[unmet].tolist())))
+    if (doubtful := zones["footprint_ha"] > 2 * zones["map_only_ha"]).any():
+        message = (
+            f"In some zones most of the footprint is there for want of samples: {listing(named[doubtful])}. "
+            f"It covers {hectares_text(zones['footprint_ha'][doubtful].sum())}, and the map alone would meet "
+            f"the goal with {hectares_text(zones['map_only_ha'][doubtful].sum())}. Sampling may cost less "
+            f"than cleaning; see {setting('new_samples')}."
+        )
+        notices.append(Notice("footprint-from-doubt", message, True, tuple(zones.index[doubtful].tolist())))
     if (guessed := zones["extrapolated_ha"] > 0.25 * zones["mapped_ha"]).any():
         message = (
             "Over a quarter of some zones is far from every sample or unlike any, so their footprints and "

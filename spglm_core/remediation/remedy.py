@@ -157,7 +157,7 @@ def remedy(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, 
         curve.insert(0, "action_level", ladder.levels)
         enough = np.flatnonzero(curve["p_goal"] >= aim.confidence)
         step = int(enough[0]) if len(enough) else int(curve["p_goal"].to_numpy().argmax())
-        row = _zone_row(curve, step, bool(len(enough)))
+        row = _zone_row(curve, step, bool(len(enough)), aim.needs())
         row["extrapolated_ha"] = (layout.areas[at] @ unsampled)[0] / HECTARE
         if drawn:
             square_metres = proposal[at] @ np.ones(len(mapped))
@@ -251,13 +251,14 @@ def _sums(
     return _Sums(zones, levels, proposed)
 
 
-def _zone_row(curve: pd.DataFrame, step: int, meets: bool) -> dict[str, Any]:
+def _zone_row(curve: pd.DataFrame, step: int, meets: bool, goal: float) -> dict[str, Any]:
     """The first level cleans nothing, and so shows the zone as it is."""
     now, after = curve.iloc[0], curve.iloc[step]
     row = dict(zip(["swac_now", "swac_now_lower", "swac_now_upper", "p_goal_now"], now[_OUTCOME]))
     row["action"] = "not met" if not meets else "clean" if after["area_ha"] else "none"
     row["action_level"] = after["action_level"] if row["action"] == "clean" else np.nan
     row["footprint_ha"] = after["area_ha"] if meets else np.nan
+    row["map_only_ha"] = curve["area_ha"][curve["swac"] <= goal].min()
     if not meets:
         after = curve.sort_values(["p_goal", "swac"], ascending=[False, True]).iloc[0]
     return {**row, **after[_OUTCOME]}

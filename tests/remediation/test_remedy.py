@@ -118,6 +118,13 @@ def test_each_zone_gets_its_own_verdict(design):
     assert len(result.plot().axes) == 4
 
 
+def test_a_footprint_that_only_doubt_calls_for_is_warned_of(design, exact):
+    result = design(goal=exact[0].mean() + 0.01)
+    assert (result.zones["action"].iloc[0], result.zones["map_only_ha"].iloc[0]) == ("clean", 0)
+    assert "footprint-from-doubt" in codes(result)
+    assert "footprint-from-doubt" not in codes(design())
+
+
 def test_a_replacement_at_the_goal_needs_everything_cleaned(design):
     assert design(goal=0.3, replacement=0.3).zones["footprint_ha"].iloc[0] == pytest.approx(100)
 
