@@ -109,8 +109,8 @@ def _seiche(elements: Elements, width: Floats) -> Floats:
     mass = elements.lumped(width**2) * (elements.mesh.node_water == main)
     mass /= mass.sum()
     solve, everywhere = elements.solver(elements.stiffness()), np.ones(len(mass))
-    far = elements.nearest(mass.argmax()[None], everywhere)[0]
-    mode = elements.nearest(np.where(mass > 0, far, -1).argmax()[None], everywhere)[0]
+    far = elements.nearest(np.array([mass.argmax()]), everywhere)[0]
+    mode = elements.nearest(np.array([np.where(mass > 0, far, -1).argmax()]), everywhere)[0]
     mode = np.where(mass > 0, mode, 0.0)
     for _ in range(_MOST_STEPS):
         last, mode = mode, solve(mass * (mode - mass @ mode))
