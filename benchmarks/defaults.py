@@ -30,7 +30,7 @@ for (k in unique(d$fold)) {
   depth <- if ('z' %in% names(d)) ' + s(z, k = 5)' else ''
   f <- sprintf('v ~ s(x, y, k = %d)%s', min(50, nrow(a) %/% 2), depth)
   m <- gam(as.formula(f), family = if (zeros) tw() else Gamma('log'), data = a, method = 'REML')
-  p <- predict(m, b, se.fit = TRUE); mu <- exp(p$fit + p$se.fit * matrix(rnorm(nrow(b) * 1000), nrow(b)))
+  p <- predict(m, b, se.fit = TRUE); mu <- exp(rnorm(nrow(b) * 1000, p$fit, p$se.fit))
   power <- if (zeros) m$family$getTheta(TRUE) else 2
   n <- if (zeros) rpois(length(mu), pmin(mu^(2 - power) / m$sig2 / (2 - power), 1e8)) else 0
   shape <- if (zeros) n * (2 - power) / (power - 1) else 1 / m$sig2
