@@ -1,11 +1,13 @@
 """``pytest --quick`` runs as many tests as fit in a budget, so it stays quick however the suite grows.
 
 The cheapest come first, and one case of each test before many of another. ``--record-durations`` measures the
-costs. A test that has not been measured is taken to be cheap, so a deadline backs the budget.
+costs. A test that has not been measured is taken to be cheap, so one that proves slow is stopped and
+skipped, and a deadline backs the budget.
 """
 
 import json
 import os
+import signal
 import time
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -14,8 +16,9 @@ import pytest
 
 DURATIONS = Path(__file__).parent / "data" / "durations.json"
 BUDGET_CPU_SECONDS = 130
-DEADLINE_SECONDS = 105
-UNMEASURED_SECONDS = 0.2
+DEADLINE_SECONDS = 100
+UNMEASURED_SECONDS = 0.5
+LONGEST_TEST_SECONDS = 6
 
 _started = time.monotonic()
 _fixture_seconds = Counter()
@@ -67,6 +70,20 @@ def pytest_runtest_setup(item):
     if item.config.getoption("quick") and time.monotonic() - _started > DEADLINE_SECONDS:
         pytest.skip("out of time: the machine is busy, or `make durations` is due")
     item.cpu_before = _cpu_seconds() - sum(_fixture_seconds.values())
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    if not (item.config.getoption("quick") and hasattr(signal, "alarm")):
+        return (yield)
+    signal.signal(
+        signal.SIGALRM, lambda *_: pytest.skip("too slow for the quick run: `make durations` is due")
+    )
+    signal.alarm(LONGEST_TEST_SECONDS)
+    try:
+        return (yield)
+    finally:
+        signal.alarm(0)
 
 
 @pytest.hookimpl(wrapper=True)
