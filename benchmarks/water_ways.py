@@ -113,10 +113,7 @@ def river():
             )
         if (count, ratio) == (200, 5):
             check(4 < table["ratio"].median()["outline"] < 6.25, "the ratio is recovered")
-            if rmse["best"] < 0.85 * rmse["paths"]:
-                check(rmse["outline"] < 0.85 * rmse["paths"], "the RMSE falls by 15%")
-            else:
-                check(rmse["outline"] < 1.03 * rmse["best"], "no predictor gains 15%; ours is near the best")
+            check(rmse["outline"] < 0.85 * rmse["paths"], f"on the {field} field the RMSE falls by 15%")
 
 
 def left_out(label, formula, sites, ways, **options):

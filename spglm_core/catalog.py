@@ -1,7 +1,8 @@
 """The tables of families, links, correlation functions, covariance terms and methods.
 
 The command line, the plugin's menus and the docs all read these. An entry names its definition by
-module, so that listing the choices imports no numerical library.
+module, so that listing the choices imports no numerical library. A new entry goes last, since a saved
+Processing model may give a choice by its position.
 """
 
 from __future__ import annotations
@@ -105,6 +106,17 @@ FAMILIES = {
     "gamma": FamilyEntry("stats.families.standard:Gamma", "Positive, skewed measurements"),
     "beta": FamilyEntry("stats.families.standard:Beta", "Shares strictly between 0 and 1"),
     "tweedie": FamilyEntry("stats.families.tweedie:Tweedie", "Densities with exact zeros"),
+    "hurdle_poisson": FamilyEntry(
+        "stats.families.truncated:TruncatedPoisson", "Presence times a positive count", "hurdle"
+    ),
+    "hurdle_negative_binomial": FamilyEntry(
+        "stats.families.truncated:TruncatedNegativeBinomial",
+        "Presence times a positive, clumped count",
+        "hurdle",
+    ),
+    "hurdle_gamma": FamilyEntry(
+        "stats.families.standard:Gamma", "Presence times a positive density", "hurdle"
+    ),
     "lognormal": FamilyEntry(
         "stats.families.transformed:Lognormal", "Concentrations: Gaussian logarithms", has_quasi_form=False
     ),
@@ -128,17 +140,6 @@ FAMILIES = {
         "stats.families.shared_hurdle:SharedHurdle",
         "Presence and density that share one field",
         has_quasi_form=False,
-    ),
-    "hurdle_poisson": FamilyEntry(
-        "stats.families.truncated:TruncatedPoisson", "Presence times a positive count", "hurdle"
-    ),
-    "hurdle_negative_binomial": FamilyEntry(
-        "stats.families.truncated:TruncatedNegativeBinomial",
-        "Presence times a positive, clumped count",
-        "hurdle",
-    ),
-    "hurdle_gamma": FamilyEntry(
-        "stats.families.standard:Gamma", "Presence times a positive density", "hurdle"
     ),
 }
 
@@ -190,13 +191,6 @@ DYNAMICS = {
 
 _VARIOGRAM_OPTIONS = ("dependence", "variogram_estimator", "bin_edges")
 METHODS = {
-    "auto": Method(
-        "estimators.averaging:averaged",
-        "Several models, weighted by how well they predict left-out sites",
-        has_likelihood=True,
-        restricted=True,
-        combines=True,
-    ),
     "reml": Method(
         "estimators.likelihood:reml",
         "Restricted maximum likelihood (Laplace unless Gaussian)",
@@ -235,6 +229,13 @@ METHODS = {
         has_posterior=True,
         fold_stand_in="reml",
         reads=("chains", "draws"),
+    ),
+    "auto": Method(
+        "estimators.averaging:averaged",
+        "Several models, weighted by how well they predict left-out sites",
+        has_likelihood=True,
+        restricted=True,
+        combines=True,
     ),
 }
 

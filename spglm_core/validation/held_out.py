@@ -100,8 +100,8 @@ def _known(sites: Ints, predictive: Predictive, usable: np.ndarray | bool = True
 def _without_refitting(model: FittedModel, progress: Progress) -> tuple[Predictive, bool]:
     """Leave each site out by the mathematics of the full fit. Say too whether that is exact."""
     if model.members:
-        each, exact = zip(*(_without_refitting(member.model, progress.part(0, 0)) for member in model.mixed))
-        return model.mixture(each), all(exact)
+        each, closed = zip(*(_without_refitting(member.model, progress.part(0, 0)) for member in model.mixed))
+        return model.mixture(each), all(closed)
     left_out, exact = [], []
     for predictor, part in zip(model.predictors, model.parts):
         laplace = model.options.estimator.has_likelihood and not part.problem.family.is_conjugate
