@@ -12,11 +12,13 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..model import summary
 from ..model.state import FittedModel
+from ..options.signatures import hiding_private_types
 from ..stats.smooth_effects import smooth_effects
 
 _POINTS = 101
 
 
+@hiding_private_types
 @dataclass(frozen=True, eq=False)
 class Effects:
     """The partial effect of each smooth term: on the link scale, and averaging zero over the sites.
