@@ -35,6 +35,7 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "auto-shares": ("share", {}),
     "auto-years": ("count", {"family": "poisson", "time": "year"}),
     "student": ("value", {"family": "student", "method": "reml"}),
+    "channel": ("value", {"family": "gaussian", "method": "reml", "water": LAKE, "along_channel": True}),
     "grid": (
         "amount",
         {
@@ -58,10 +59,9 @@ def main() -> None:
         if any(folder.parent.glob(f"*/{path.name}")):
             continue
         model = sg.fit(f"{response} ~ log(depth) + bottom", survey(50), crs="EPSG:32617", **options)
+        constants = {"depth": 9, "bottom": "mud", **({"year": int(new["year"][0])} if model.time else {})}
         with tempfile.TemporaryDirectory() as scratch:
-            surface = model.surface(
-                Path(scratch, "map.tif"), cell_size=1000, constants={"depth": 9, "bottom": "mud"}
-            )
+            surface = model.surface(Path(scratch, "map.tif"), cell_size=1000, constants=constants)
         record = {
             "about": "Simulated data.",
             "model": [model.formula, model.family, model.distance, model.n],
@@ -70,6 +70,7 @@ def main() -> None:
             "coefficients": model.coefficients[["estimate", "std_error"]].to_numpy().tolist(),
             "sites": new.to_dict("list"),
             "predictions": model.predict(new)[["mean", "se", "lower", "upper"]].to_dict("list"),
+            "constants": constants,
             "cells": surface.cells,
         }
         model.save(path)

@@ -27,7 +27,5 @@ def test_a_saved_model_is_unchanged(path, tmp_path):
     now = model.predict(pd.DataFrame(then["sites"]))
     for column, values in then["predictions"].items():
         assert_allclose(now[column], values, rtol=1e-6, atol=1e-9, err_msg=column)
-    assert (
-        model.surface(tmp_path / "map.tif", cell_size=1000, constants={"depth": 9, "bottom": "mud"}).cells
-        == then["cells"]
-    )
+    constants = then.get("constants", {"depth": 9, "bottom": "mud"})
+    assert model.surface(tmp_path / "map.tif", cell_size=1000, constants=constants).cells == then["cells"]
