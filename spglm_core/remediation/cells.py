@@ -63,13 +63,6 @@ class Cells:
         found = np.minimum(np.searchsorted(self.places, places), len(self) - 1)
         return np.bincount(found, areas * (self.places[found] == places), len(self))
 
-    def blocks(self, side: int) -> tuple[Ints, Ints]:
-        """The cell nearest to the middle of each square of so many cells a side, and each cell's square."""
-        rows, cols = np.divmod(self.places, self.grid.width)
-        squares = np.unique(rows // side * self.grid.width + cols // side, return_inverse=True)[1]
-        order = np.lexsort([np.hypot(rows % side - (side - 1) / 2, cols % side - (side - 1) / 2), squares])
-        return order[np.unique(squares[order], return_index=True)[1]], squares
-
     def outlines(self, chosen: Ints, within: Any) -> list[Any]:
         """A polygon for each group of the chosen cells that share edges, cut to a shape. Largest first."""
         if not len(chosen):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -26,9 +25,8 @@ from ..options.jobs import groups_of
 from ..options.mapping import CovariateOptions
 from ..options.remediation import CellOptions, NextSampleOptions, RemedyOptions, WorkOptions
 from ..options.spec import refuse_unknown
-from ..planning.zone_points import HECTARE, practical_range
-from ..prediction.distributions.predictive import Predictive, joined
-from ..prediction.simulation.mixed_joint import AnyJoint
+from ..planning.zone_points import HECTARE
+from ..prediction.distributions.predictive import Predictive
 from ..runtime.progress import Progress, ProgressLike
 from . import next_samples, remarks
 from .action_levels import Ladder
@@ -36,46 +34,7 @@ from .cells import Layout, lay_out, read_polygons
 from .results import Remedy
 
 _USUAL_CELLS, _SHOWN_LEVELS = 10_000, 40
-_MOST_SIMULATED, _SQUARES_IN_RANGE = 20_000, 15
 _OUTCOME = ["swac", "swac_lower", "swac_upper", "p_goal"]
-
-
-@dataclass(frozen=True, eq=False)
-class _Errors:
-    """The map at every cell, and the joint distribution of some cells, whose errors ``spread`` to the rest.
-
-    Cells far smaller than the range have nearly the same error as their neighbours. Where there are very
-    many, those of a small square share one, each scaled to its own standard error.
-    """
-
-    predictive: Predictive
-    joint: AnyJoint
-    spread: sparse.csr_matrix
-    notices: tuple[Notice, ...] = ()
-
-    @staticmethod
-    def of(model: FittedModel, located: Located, layout: Layout, progress: Progress) -> _Errors:
-        cells, reach = layout.cells, practical_range(model)
-        side = math.ceil(math.sqrt(len(cells) / _MOST_SIMULATED))
-        # Without a field there is no range to go by, and little to simulate.
-        side = min(side, int(reach / _SQUARES_IN_RANGE / cells.size)) if np.isfinite(reach) else 1
-        if side < 2:
-            joint = joint_at(model, located.targets, progress)
-            return _Errors(joint.predictive, joint, sparse.identity(len(cells), format="csr"))
-        chunks = [slice(start, start + _MOST_SIMULATED) for start in range(0, len(cells), _MOST_SIMULATED)]
-        pieces = [
-            model.predictive([own.take(chunk) for own in located.targets])
-            for chunk in progress.part(0, 0.5).over(chunks)
-        ]
-        predictive, (middles, squares) = joined(pieces), cells.blocks(side)
-        joint = joint_at(model, [own.take(middles) for own in located.targets], progress.part(0.5, 1))
-        scales = predictive.se / np.maximum(joint.predictive.se, 1e-300)[squares]
-        spread = sparse.csr_matrix((np.minimum(scales, 10), (np.arange(len(cells)), squares)))
-        message = (
-            "The map and its areas are of every cell. The errors are simulated once for each square of "
-            f"{side} by {side} cells, which is small for the range of the correlation."
-        )
-        return _Errors(predictive, joint, spread, (Notice("errors-in-squares", message),))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +93,8 @@ def remedy(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, 
     layout = layout.keeping(located.usable, source.notices(located.tally))
     notices += [*layout.notices, *barred, *own, *prepare_joint(model, share.part(0.05, 0.1))]
 
-    errors = _Errors.of(model, located, layout, share.part(0.1, 0.5, "Planning the simulation"))
-    mapped, unsampled = errors.predictive.mean, extrapolation(model, located, errors.predictive) > 0
-    notices += errors.notices
+    joint = joint_at(model, located.targets, share.part(0.1, 0.5, "Planning the simulation"))
+    mapped, unsampled = joint.predictive.mean, extrapolation(model, located, joint.predictive) > 0
     notices += [*source.notices(located.tally), *outcome_notices(model, located.tally, "cells")]
     dredgeable = layout.areas if work.exclude is None else layout.areas_of(open_waters)
     ladders = [
@@ -144,7 +102,7 @@ def remedy(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, 
     ]
     limits.REMEDY_VALUES.check(sum(len(ladder.levels) for ladder in ladders) * grid.draws)
     proposal = layout.areas_of(drawn) if drawn else 0 * layout.areas
-    sums = _sums(errors, layout, ladders, proposal, grid, share.part(0.5, 0.9, "Simulating"))
+    sums = _sums(joint, layout, ladders, proposal, grid, share.part(0.5, 0.9, "Simulating"))
 
     judge, rows, curves, patches, met = _Judge(aim), list[dict[str, Any]](), [], [], []
     for at, (name, area, ladder) in enumerate(zip(layout.names, layout.mapped, ladders)):
@@ -189,7 +147,7 @@ def remedy(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, 
         sites, outlook = _next_samples(
             model,
             located,
-            errors.predictive,
+            joint.predictive,
             layout,
             dredgeable,
             levels,
@@ -229,7 +187,7 @@ def _proposal(
 
 
 def _sums(
-    errors: _Errors,
+    joint: Any,
     layout: Layout,
     ladders: Sequence[Ladder],
     proposal: sparse.csr_matrix,
@@ -240,12 +198,10 @@ def _sums(
     blocks = [layout.areas, proposal, *(ladder.added(len(layout.cells)) for ladder in ladders)]
     weights, done = sparse.vstack(blocks, format="csr"), 1
     sums = np.empty((weights.shape[0], 1 + grid.draws))
-    sums[:, 0] = weights @ errors.predictive.mean
-    joint, weights, whole = errors.joint, weights @ errors.spread, layout.whole @ errors.spread
-    shift = sums[:, 0] - weights @ joint.predictive.mean
-    for means in joint.means(grid.draws, grid.seed, whole / whole.sum()):
+    sums[:, 0] = weights @ joint.predictive.mean
+    for means in joint.means(grid.draws, grid.seed, layout.whole / layout.whole.sum()):
         progress.update(done / grid.draws)
-        sums[:, done : done + len(means)] = weights @ means.T + shift[:, None]
+        sums[:, done : done + len(means)] = weights @ means.T
         done += len(means)
     zones, proposed, *levels = np.split(sums, np.cumsum([block.shape[0] for block in blocks])[:-1])
     return _Sums(zones, levels, proposed)

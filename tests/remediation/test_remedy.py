@@ -67,19 +67,6 @@ def test_the_footprint_is_the_least_that_meets_the_goal(design, exact, confidenc
     assert zone["p_goal"] >= confidence
 
 
-def test_very_many_cells_share_their_errors_and_keep_the_curve(design, monkeypatch):
-    options = {"cell_size": 25, "levels": [8, 9, 10, 11], "draws": 2000, "confidence": 0.5}
-    whole = design(**options).curve.set_index("action_level").loc[options["levels"]]
-    monkeypatch.setattr("spglm_core.remediation.remedy._MOST_SIMULATED", 400)
-    monkeypatch.setattr("spglm_core.remediation.remedy._SQUARES_IN_RANGE", 14)
-    result = design(**options)
-    shared = result.curve.set_index("action_level").loc[options["levels"]]
-    assert "errors-in-squares" in codes(result)
-    assert shared[["area_ha", "swac"]].to_numpy() == pytest.approx(whole[["area_ha", "swac"]].to_numpy())
-    widths = [(curve["swac_upper"] - curve["swac_lower"]).to_numpy() for curve in (shared, whole)]
-    assert widths[0] == pytest.approx(widths[1], rel=0.1)
-
-
 def test_what_cannot_be_dredged_stays_to_the_square_metre(design, exact):
     barred, (mean, left) = box(0, 0, 1000, 325), exact
     result, free = design(exclude=barred, levels=[9], goal=9), np.clip((CELLS[:, 1] + 25 - 325) / 50, 0, 1)
