@@ -45,7 +45,11 @@ def extrapolation(model: FittedModel, located: Located, predictive: Predictive) 
         model.per_effort(predictive.mean, located.targets[len(model.parts) - 1]),
         _MARGIN * np.ptp(sampled),
     )
-    doubts = {"passing": (mean > sampled.max() + margin) | (mean < sampled.min() - margin)}
+    # A value that is known only to lie beyond a limit may be anywhere there.
+    censored = model.parts[-1].everywhere.censored
+    sides = () if censored is None else censored
+    above, below = mean > sampled.max() + margin, mean < sampled.min() - margin
+    doubts = {"passing": (above & (1 not in sides)) | (below & (-1 not in sides))}
     if model.has_positive_mean:
         doubts["tail"] = (predictive.se > _MOSTLY_TAIL * predictive.mean) & (mean > sampled.mean())
     for doubt, where in doubts.items():

@@ -54,3 +54,11 @@ def test_clipped_means_leave_a_zones_estimate_inside_its_limits():
     model = sg.fit("pcb", FIXTURES / "cases/laboratory/spike.csv", method="quasi", fix=held, crs=32617)
     zone = model.zones(box(500_000, 4_700_000, 501_000, 4_700_200)).iloc[0]
     assert 1.05 * zone["lower"] < zone["mean"] < zone["upper"] / 1.05
+
+
+def test_a_mean_below_the_detection_limit_is_not_beyond_the_samples():
+    limit = SITES["value"].quantile(0.8)
+    table = SITES.assign(value=SITES["value"].astype(str).where(SITES["value"] > limit, f"<{limit}"))
+    found = sg.fit("value", table, family="gaussian", **NAMED).predict(SITES)
+    assert found["mean"].min() < limit - 0.25 * (SITES["value"].max() - limit)
+    assert not said(found, "mean-beyond-samples")
