@@ -206,7 +206,7 @@ def test_candidate_areas_end_at_the_shore_and_small_ones_are_counted(fit, pond):
 
 
 @pytest.mark.filterwarnings("ignore:.*crs.*")
-def test_commands(gaussian, rasters, tmp_path):
+def test_commands(gaussian, rasters, survey, tmp_path):
     model, zones, out, areas = (tmp_path / name for name in ("m.spglm", "z.gpkg", "z.csv", "a.gpkg"))
     gaussian.save(model)
     layer(box(0, 0, 300, 300), name=["=1+1 \x1b[31m"]).to_file(zones)
@@ -217,7 +217,9 @@ def test_commands(gaussian, rasters, tmp_path):
     table = pd.read_csv(out)
     assert table["mean"][0] == pytest.approx(gaussian.zones(zones, rasters=rasters.whole)["mean"].iloc[0])
     assert not table["name"][0].startswith("=")
-    assert list(geopandas.read_file(areas)["area_ha"]) == pytest.approx([9], rel=0.01)
+    # West of every site the water is shallower than any sample, and gets no verdict.
+    sampled_hectares = (300 - survey["east"].min()) * 300 / 1e4
+    assert list(geopandas.read_file(areas)["area_ha"]) == pytest.approx([sampled_hectares], rel=0.01)
     before = zones.read_bytes()
     refused = spglm("zones", model, zones, "--out", zones, "--overwrite", *flags)
     assert refused.exit_code == 2 and "is an input" in refused.stderr and zones.read_bytes() == before

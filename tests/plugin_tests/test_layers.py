@@ -180,7 +180,7 @@ def test_ambiguous_input_names_the_parameter_that_settles_it(same, refused, tabl
     same(path, sites, WEST_POSITIVE=True)
 
     table.assign(simulated_count=["<4", *table.simulated_count[1:]]).to_csv(path, index=False)
-    assert "Below limit" in refused("fit", INPUT=path, **job)
+    assert "Below limit" in refused("fit", INPUT=path, FAMILY="poisson", **job)
     same(path, sites.assign(simulated_count=[2, *table.simulated_count[1:]]), BELOW_LIMIT="half")
 
     for name, part in (("spring", sites[:20]), ("autumn", sites)):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,7 +65,8 @@ def read_layer(path: str, name: str, format: str, options: ReadOptions) -> Table
     """Read the named layer of a file, or its only one, through geopandas."""
     import geopandas
 
-    settings = {"encoding": options.encoding} if options.encoding and format in ("Shapefile", "dBASE") else {}
+    encoding = (options.encoding or _declared_encoding(path)) if format in ("Shapefile", "dBASE") else None
+    settings = {"encoding": encoding} if encoding else {}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=".*[Mm]easured.*")  # M values play no part here
@@ -87,6 +90,15 @@ def read_layer(path: str, name: str, format: str, options: ReadOptions) -> Table
             ) from None
         raise InputError(f"{name} cannot be read as {format}: {reason(error)}.{parts}") from None
     return table_of_frame(frame, f"{name} (layer '{layer}')" if len(names) > 1 else name, format, layer)
+
+
+def _declared_encoding(path: str) -> str | None:
+    """That of a Shapefile's .cpg. GDAL reads it too, but not once QGIS has turned its recoding off."""
+    try:
+        declared = Path(path).with_suffix(".cpg").read_text(encoding="ascii").strip()
+        return codecs.lookup(f"cp{declared}" if declared.isdigit() else declared).name
+    except (OSError, ValueError, LookupError):
+        return None
 
 
 def _layer_names(path: str) -> list[str]:

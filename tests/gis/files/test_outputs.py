@@ -237,3 +237,9 @@ for suffix in {SUFFIXES}:
 """
     )
     assert result.stdout.splitlines() == ["refused"] * 6 * len(SUFFIXES), result.stdout + result.stderr[-500:]
+
+
+def test_a_shapefile_keeps_its_accents_where_gdal_does_not_recode(tmp_path, monkeypatch):
+    write_table(results(), tmp_path / "a.shp")
+    monkeypatch.setenv("SHAPE_ENCODING", "")  # as QGIS leaves it
+    assert list(read_sites(tmp_path / "a.shp", ReadOptions(), ["site"]).table["site"]) == ["Été", "B"]
