@@ -27,11 +27,12 @@ def fitted(example, model_file):
     return {"MODEL": model_file, "RASTERS": [str(example.depth)], "OUTPUT": TEMPORARY}
 
 
-def test_every_algorithm_has_a_test_here_and_a_row_in_the_manual(application):
+def test_every_algorithm_has_a_test_and_a_row_in_the_manual(application):
     provider = application.processingRegistry().providerById("spglm")
     manual = (harness.ROOT / "docs" / "qgis.md").read_text()
+    tests = "".join(file.read_text(encoding="utf-8") for file in Path(__file__).parent.glob("test_*.py"))
     for algorithm in provider.algorithms():
-        assert f"test_{algorithm.name()}" in globals()
+        assert f"def test_{algorithm.name()}(" in tests
         assert f"| {algorithm.displayName()} | `{algorithm.id()}` |" in manual
 
 

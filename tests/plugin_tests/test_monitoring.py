@@ -19,7 +19,7 @@ def given(tmp_path):
     return {"MODEL": held_model().save(tmp_path / "m.spglm"), "RASTERS": [str(depth)]}
 
 
-def test_the_index_is_the_library_s(run, given, tmp_path):
+def test_index(run, given, tmp_path):
     out, page = tmp_path / "index.csv", tmp_path / "index.html"
     run("index", BREAKS="30; 50", SPACING=1000, OUTPUT=out, OUTPUT_HTML=page, **given)
     expected = sg.load(given["MODEL"]).index(
@@ -29,7 +29,7 @@ def test_the_index_is_the_library_s(run, given, tmp_path):
     assert "<img" in page.read_text()
 
 
-def test_a_map_of_change_is_loaded_and_styled(run, given, project, tmp_path):
+def test_change(run, given, project, tmp_path):
     found = run(
         "change", load=True, START="2002", CELL_SIZE=1000, OUTPUT=loaded(tmp_path / "c.tif", project), **given
     )
@@ -63,7 +63,7 @@ def test_one_map_shows_at_each_moment(run, given, project, tmp_path):
     assert len({tuple(label for label, _ in one.renderer().legendSymbologyItems()) for one in layers}) == 1
 
 
-def test_a_community_is_fitted_mapped_and_assessed(run, project, tmp_path):
+def test_community(run, project, tmp_path):
     taxa(count=60, species=4)[0].to_csv(table := tmp_path / "taxa.csv", index=False)
     model = tmp_path / "c.spglm"
     run(
