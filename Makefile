@@ -9,7 +9,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -
 
 # With STRICT=1, each of the two runs may skip only what the other one has.
 ONLY_WITH_QGIS = QGIS|osgeo
-ONLY_WITH_NEWEST = statsmodels|formulaic|distributed|Bandit|the wheel is built
+ONLY_WITH_NEWEST = statsmodels|formulaic|skfmm|distributed|Bandit|the wheel is built
 
 .PHONY: demo quick durations test check test-newest test-qgis format plugin reference validation bench qgis-packages clean
 

@@ -42,12 +42,13 @@ def test_two_clicks_give_the_librarys_map_as_a_styled_group(tour, expected):
     assert "SIMULATED" in tour["example"]["said"]
 
 
-def test_the_checks(tour, model):
+def test_the_checks(tour, model, example):
     assert tour["variogram"] == {"drawn": True, "responds": [True, True], "model": "spherical"}
     scores = model.cv().scores
     assert f"hold {scores['coverage_95']:.0%}" in tour["validation"]
     assert f"off by {scores['rmse']:.3g}" in tour["validation"]
-    assert f'Through the water</td><td align="right">{scores["crps"]:.3g}<' in tour["distances"]
+    one = sg.fit(model.formula, example.sites, water=example.water, family=model.family, method="reml")
+    assert f'Through the water</td><td align="right">{one.cv().scores["crps"]:.3g}<' in tour["distances"]
     assert "Straight line" in tour["distances"]
 
 

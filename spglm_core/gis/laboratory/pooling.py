@@ -152,8 +152,8 @@ def depths_of(table: Table, layout: Layout, options: ReadOptions) -> tuple[list[
     def text(values: pd.Series) -> pd.Series:
         return (
             values.map({value: as_text(value) for value in values.dropna().unique()})
-            .fillna("")
             .astype(object)
+            .where(values.notna(), "")
         )
 
     top, bottom = (
