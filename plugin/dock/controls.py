@@ -44,10 +44,25 @@ class Choice(QComboBox):
     def __init__(self, items: Sequence[tuple[Any, str, str]]) -> None:
         super().__init__()
         _shrinkable(self)
+        self._add(items)
+        self.currentIndexChanged.connect(self.changed)
+
+    def _add(self, items: Sequence[tuple[Any, str, str]]) -> None:
         for value, text, tip in items:
             self.addItem(text, value)
             self.setItemData(self.count() - 1, as_html(tip) if tip else None, Qt.ItemDataRole.ToolTipRole)
-        self.currentIndexChanged.connect(self.changed)
+
+    def relist(self, items: Sequence[tuple[Any, str, str]]) -> None:
+        """Replace every item but the default, and keep the chosen one if it is among the new ones."""
+        chosen = self.state()
+        self.blockSignals(True)
+        while self.count() > 1:
+            self.removeItem(1)
+        self._add(items)
+        Choice.restore(self, chosen)  # a subclass would add it back
+        self.blockSignals(False)
+        if self.state() != chosen:
+            self.changed.emit()
 
     def state(self) -> Any:
         return self.currentData()
@@ -70,16 +85,7 @@ class Column(Choice):
 
     def offer(self, names: Sequence[str]) -> None:
         """List these columns, and keep the chosen one if it is among them."""
-        chosen = self.state()
-        self.blockSignals(True)
-        while self.count() > 1:
-            self.removeItem(1)
-        for name in names:
-            self.addItem(name, name)
-        super().restore(chosen)
-        self.blockSignals(False)
-        if self.state() != chosen:
-            self.changed.emit()
+        self.relist([(name, name, "") for name in names])
 
     def restore(self, state: Any) -> None:
         if isinstance(state, str) and self.findData(state) < 0:

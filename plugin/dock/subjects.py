@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from qgis.PyQt.QtCore import Qt
-
-from ..text import as_html, tr
+from ..text import tr
 from .controls import Choice
 
 
@@ -20,20 +18,15 @@ class Subject(Choice):
 
     def offer(self, inspection: Mapping[str, Any]) -> None:
         """List what a table holds, if that is more than one thing. The chosen one stays if it is there."""
-        chosen, rows = self.state(), inspection.get("contents") or []
+        rows, items = inspection.get("contents") or [], []
         self.kind = inspection["subject_kind"] if len(rows) > 1 else None
-        self.blockSignals(True)
-        while self.count() > 1:
-            self.removeItem(1)
         for row in sorted(rows, key=lambda row: row["name"].casefold()) if self.kind else ():
-            self.addItem(f"{row['name']} ({row['rows']:,})", f"`{inspection['subject']}`={row['name']}")
             share = tr("{0:.0%} not detected").format(row["non_detects"]) if row["non_detects"] else ""
             tip = "; ".join(filter(None, (row["units"], row["years"], row["depths"], share)))
-            self.setItemData(self.count() - 1, as_html(tip) if tip else None, Qt.ItemDataRole.ToolTipRole)
-        super().restore(chosen)
-        self.blockSignals(False)
-        if self.state() != chosen:
-            self.changed.emit()
+            items.append(
+                (f"`{inspection['subject']}`={row['name']}", f"{row['name']} ({row['rows']:,})", tip)
+            )
+        self.relist(items)
 
     def restore(self, state: Any) -> None:
         if isinstance(state, str) and self.findData(state) < 0:
