@@ -63,7 +63,8 @@ class Lake:
         self._fields: dict[tuple[str, bytes], SourceFields] = {}
         self._derived: dict[Hashable, Any] = {}
         self._graph: ShoreGraph | None = None
-        self._lock = threading.RLock()
+        # An embedding takes seconds, in which other threads may use the graph. Its lock is taken first.
+        self._lock, self._embedding_lock = threading.RLock(), threading.RLock()
         if cell_size is not None and cell_size < (least := self.outline.spacing_for(_MOST_GRID_POINTS)):
             raise LimitError(
                 f"A routing_cell_size of {cell_size:g} m gives this water too many cells. Use at least "
@@ -72,11 +73,11 @@ class Lake:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            unsent: dict[str, Any] = {"_fields": {}, "_derived": {}, "_lock": None}
+            unsent: dict[str, Any] = {"_fields": {}, "_derived": {}, "_lock": None, "_embedding_lock": None}
             return {**vars(self), "embeddings": dict(self.embeddings), **unsent}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        vars(self).update(state, _lock=threading.RLock(), _embedding_lock=threading.RLock())
 
     @property
     def plain(self) -> Lake:
@@ -235,9 +236,11 @@ class Lake:
         return self.plain if self.waters == 1 else Lake(self.outline.polygon(water))
 
     def _embedding(self, water: int, dimension: int, progress: Progress) -> Embedding:
-        with self._lock:
+        with self._embedding_lock:
             if (water, dimension) not in self.embeddings:
-                self.embeddings[water, dimension] = self._embed(self.body(water), dimension, progress)
+                found = self._embed(self.body(water), dimension, progress)
+                with self._lock:
+                    self.embeddings[water, dimension] = found
             return self.embeddings[water, dimension]
 
     def _embed(self, body: Lake, dimension: int, progress: Progress) -> Embedding:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ from ..options.spec import refuse_unknown
 from ..prediction.simulation.zone_averages import BlockSampler, beyond, limits
 from ..runtime.executors import run_tasks
 from ..runtime.progress import Progress, ProgressLike
+from ..runtime.threads import alongside
 from ..stats.covariance.shared_distances import sharing_distances
 from .thiessen import Rivals, Stations, disagreement
 from .zone_points import HECTARE, Spacing, Zone, hectares_text, read_zoning
@@ -134,11 +136,12 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
         ThresholdOptions.pick(options),
         CovariateOptions.pick(options),
     )
-    share, source = Progress.of(progress), CovariateSource(model, supplied)
-    spacing = Spacing.suiting(model, supplied, own.spacing)
-    occasion, reading = occasion_set(model, supplied), share.part(0, 0.15, "Reading the zones")
-    zoning = read_zoning(model, polygons, spacing, reading, occasion.sampled if occasion else None)
-    assumed, rows, tally = prepare_joint(model, share.part(0.15, 0.3)), [], Counter[tuple[str, str]]()
+    share, rows, tally = Progress.of(progress), [], Counter[tuple[str, str]]()
+    with alongside(partial(prepare_joint, model)) as prepared:
+        source, spacing = CovariateSource(model, supplied), Spacing.suiting(model, supplied, own.spacing)
+        occasion, reading = occasion_set(model, supplied), share.part(0, 0.15, "Reading the zones")
+        zoning = read_zoning(model, polygons, spacing, reading, occasion.sampled if occasion else None)
+        assumed = prepared(share.part(0.15, 0.3))
     task = _Estimates(model, source, judging, own, Stations.of(model, supplied, share.part(0.3, 0.3)))
     for row, counts in run_tasks(
         task, zoning.zones, share.part(0.3, 1, "Estimating the zones"), ExecutionOptions.pick(options)

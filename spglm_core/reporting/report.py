@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from ..gis.files.atomic import atomic_output
 from ..libraries import require
 from ..mapping.bands import label
 from ..mapping.covariates import covariates
-from ..mapping.surfaces import surface, surface_size
+from ..mapping.surfaces import Surface, surface, surface_size
 from ..model import summary
 from ..model.labels import response_label
 from ..model.state import FittedModel
@@ -27,6 +28,7 @@ from ..options.spec import refuse_unknown
 from ..planning.zone_estimates import zone_names, zones
 from ..planning.zone_points import HECTARE, whole_area
 from ..runtime.progress import Progress, ProgressLike
+from ..runtime.threads import alongside
 from ..survey.channel_directions import plot_directions
 from ..validation.cross_validation import cv
 from ..variography.variogram import model_variogram
@@ -76,34 +78,41 @@ def _add_zones(
     return list(zip(estimates.geometry, names))
 
 
-def _add_maps(page: Page, maps: Maps, options: Mapping[str, Any], progress: Progress) -> None:
-    model, judging, grid = maps.model, ThresholdOptions.pick(options), given(options, GridOptions)
-    size = surface_size(model, **grid)
+def _mapped(model: FittedModel, raster: Path, options: Mapping[str, Any], progress: Progress) -> Surface:
+    size = surface_size(model, **given(options, GridOptions))
     limits.REPORT_CELLS.check(size.width * size.height)
-    mapped = surface(
-        model, str(maps.raster), progress=progress.part(0, 0.4), **given(options, *groups_of("surface"))
-    )
+    return surface(model, str(raster), progress=progress, **given(options, *groups_of("surface")))
+
+
+def _of_whole_area(model: FittedModel, options: Mapping[str, Any], progress: Progress) -> Any:
+    # A template may cover only part of the water, and a SAR model has no joint distribution off its sites.
+    if model.options.covariance == "sar" or options.get("template") is not None:
+        return None
+    own = {**given(options, *groups_of("zones")), "spacing": None}
+    return zones(model, whole_area(model, options.get("clip"))[0], progress=progress, **own)
+
+
+def _add_findings(page: Page, maps: Maps, mapped: Surface, whole: Any, judging: ThresholdOptions) -> None:
     page.notices += mapped.notices
     found = [
         findings.Finding(f"{judging.direction.capitalize()} {label(value)}", "")
         for value in judging.thresholds
     ]
-    # A template may cover only part of the water, and a SAR model has no joint distribution off its sites.
-    if model.options.covariance != "sar" and options.get("template") is None:
-        own = {**given(options, *groups_of("zones")), "spacing": None}
-        whole = zones(
-            model, whole_area(model, options.get("clip"))[0], progress=progress.part(0.4, 0.7), **own
-        )
+    if whole is not None:
         kept = ("correlation-embedded", "group-shared", "hectares-assumed", "zones-coarse")
         page.notices += [notice for notice in whole.attrs["notices"] if notice.code in kept]
         overall, *found = findings.of_area(whole.iloc[0], judging)
         page.findings.append(overall)
-    drawings: list[tuple[Any, ...]] = []
     for threshold, finding in zip(judging.thresholds, found):
         classes = findings.of_classes(
             maps.values(f"class_{label(threshold)}"), mapped.cell_size**2 / HECTARE, judging.confidence
         )
         page.findings.append(findings.Finding(finding.topic, f"{finding.text} {classes}".strip()))
+
+
+def _pictures(maps: Maps, judging: ThresholdOptions, progress: Progress) -> list[Picture]:
+    drawings: list[tuple[Any, ...]] = []
+    for threshold in judging.thresholds:
         drawings += [
             (
                 maps.chance,
@@ -127,9 +136,35 @@ def _add_maps(page: Page, maps: Maps, options: Mapping[str, Any], progress: Prog
             "Far from the samples, or beyond their covariates, the map depends mostly on the formula.",
         ),
     ]
-    page.maps += [
-        Picture.of_map(maps, *drawing) for drawing in progress.part(0.7, 1, "Drawing").over(drawings)
-    ]
+    return [Picture.of_map(maps, *drawing) for drawing in progress.part(0, 1, "Drawing").over(drawings)]
+
+
+def _maps(*arguments: Any) -> Maps:
+    # Matplotlib is slow to import, and no other method of a model should wait for it.
+    from .map_figures import Maps
+
+    return Maps(*arguments)
+
+
+def _add_maps(
+    page: Page,
+    checked: Page,
+    model: FittedModel,
+    raster: Path,
+    marked: list[tuple[Any, str]],
+    options: Mapping[str, Any],
+    progress: Progress,
+) -> Maps:
+    """Drawing and the checks hold Python's lock, and kriging leaves it free, so they go side by side."""
+    judging = ThresholdOptions.pick(options)
+    with alongside(partial(_mapped, model, raster, options)) as mapping:
+        maps = _maps(model, raster, marked, options.get("note"))
+        mapped = mapping(progress.part(0, 0.3))
+    with alongside(partial(_of_whole_area, model, options)) as estimating:
+        page.maps += _pictures(maps, judging, progress.part(0.3, 0.4))
+        _add_checks(checked, model, progress.part(0.4, 0.75))
+        _add_findings(page, maps, mapped, estimating(progress.part(0.75, 1)), judging)
+    return maps
 
 
 def _add_checks(page: Page, model: FittedModel, progress: Progress) -> None:
@@ -191,9 +226,6 @@ def report(
         volume.
     """
     require("matplotlib", "jinja2")
-    # Matplotlib is slow to import, and no other method of a model should wait for it.
-    from .map_figures import Maps
-
     refuse_unknown(options, *groups_of("report"))
     own, supplied, grid = (
         ReportOptions.pick(options),
@@ -217,26 +249,28 @@ def report(
     timed = at_one_time(page, model, options)
     with atomic_output(out, overwrite, inputs) as temporary, tempfile.TemporaryDirectory() as scratch:
         marked = [] if own.zones is None else _add_zones(page, model, timed, share.part(0, 0.2))
-        maps, raster = Maps(model, None, marked, own.note), Path(scratch, "map.tif")
+        checked, raster = Page(), Path(scratch, "map.tif")
         if asked or (placed and not {*covariates(model)} - {model.options.time}):
-            maps = Maps(model, raster, marked, own.note)
-            mapping = share.part(0.2, 0.4 if dredging else 0.65)
-            _add_maps(page, maps, timed, mapping.part(0, 1 if model.options.time is None else 0.45))
+            end = 0.65 if dredging else 1.0
+            middle = end if model.options.time is None else end - 0.2
+            maps = _add_maps(page, checked, model, raster, marked, timed, share.part(0.2, middle))
             if model.options.time is not None:
-                add_times(page, maps, timed, mapping.part(0.45, 1))
-            add_remedy(page, maps, timed, share.part(0.4, 0.65))
-        elif placed:
-            needed = listing(map(repr, covariates(model)))
-            page.notices.append(
-                left_out(
-                    "predicted maps", f"They need {needed}: give rasters (--raster) or constants (--set)."
-                )
-            )
+                add_times(page, maps, timed, share.part(middle, end))
+            add_remedy(page, maps, timed, share.part(end, 1))
+        else:
+            maps = _maps(model, None, marked, own.note)
+            if placed:
+                needed = listing(map(repr, covariates(model)))
+                advice = f"They need {needed}: give rasters (--raster) or constants (--set)."
+                page.notices.append(left_out("predicted maps", advice))
+            _add_checks(checked, model, share.part(0.2, 1))
         if placed:
             page.maps.append(
                 Picture.of_map(maps, maps.observed, "The value that was measured in each sample.")
             )
-        _add_checks(page, model, share.part(0.65, 1))
+        page.findings += checked.findings
+        page.notices += checked.notices
+        page.checks, page.scores = checked.checks, checked.scores
         page.write(
             temporary,
             title=own.title or f"Assessment of {response_label(model)}",

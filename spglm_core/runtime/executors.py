@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import time
 import uuid
 import warnings
@@ -12,18 +11,16 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from contextlib import ExitStack, contextmanager
 from typing import Any, Callable, TypeVar
 
-from ..errors import Cancelled, InputError
+from ..errors import InputError
 from ..options.execution import ExecutionOptions
 from .blas_threads import single_threaded_blas
-from .checkpoints import checking
 from .progress import Progress
-from .threads import cores, in_company
+from .threads import POLL_SECONDS, Crew, cores, in_company
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _HERE = ExecutionOptions()
-_POLL_SECONDS = 0.2
 _CONNECT_SECONDS = 10
 _NO_WORKERS_SECONDS = 60  # time for a cluster to start a worker, or to replace its last one
 # In a worker process: the tasks of the latest jobs, by their tokens.
@@ -36,19 +33,11 @@ class _Threads:
     """Runs a task in threads of this process, where it stops at its next checkpoint when the job ends."""
 
     def __init__(self, task: Callable[[Any], Any], executor: Executor, alone: bool) -> None:
-        self._task, self._executor, self._alone, self.ended = task, executor, alone, threading.Event()
+        self._task, self._executor, self.crew = task, executor, Crew(alone)
         self.workers = getattr(executor, "_max_workers", cores())
 
     def submit(self, item: Any, again: bool = False) -> Future[Any]:
-        return self._executor.submit(self._run, item)
-
-    def _run(self, item: Any) -> Any:
-        with checking(self._check), in_company(not self._alone):
-            return self._task(item)
-
-    def _check(self) -> None:
-        if self.ended.is_set():
-            raise Cancelled("The job was cancelled.")
+        return self._executor.submit(self.crew.run, self._task, item)
 
 
 class _Parcel:
@@ -156,7 +145,7 @@ def _connect(address: str) -> Any:
 
 @contextmanager
 def _runner(
-    task: Callable[[Any], Any], where: ExecutionOptions, count: int
+    task: Callable[[Any], Any], where: ExecutionOptions, count: int, light: bool
 ) -> Iterator[_Threads | _Processes | _Cluster]:
     with ExitStack() as stack:
         executor = where.executor
@@ -168,32 +157,38 @@ def _runner(
             yield _Cluster(task, executor)
         elif executor is None or isinstance(executor, ThreadPoolExecutor):
             stack.enter_context(single_threaded_blas())
-            pool = executor or stack.enter_context(ThreadPoolExecutor(cores()))
+            pool = executor or stack.enter_context(ThreadPoolExecutor(1 if light else cores()))
             threads = _Threads(task, pool, alone=executor is None and count == 1)
-            stack.callback(threads.ended.set)
+            stack.callback(threads.crew.dismiss)
             yield threads
         else:
             yield _Processes(task, executor)
 
 
 def run_tasks(
-    task: Callable[[Item], Result], items: Sequence[Item], progress: Progress, where: ExecutionOptions = _HERE
+    task: Callable[[Item], Result],
+    items: Sequence[Item],
+    progress: Progress,
+    where: ExecutionOptions = _HERE,
+    *,
+    light: bool = False,
 ) -> Iterator[Result]:
     """Yield the task's result for each item, in order. Only a few results are held at a time.
 
     ``task`` is an instance of a module-level class, so that it can be sent to another process. Progress is
-    reported from the caller's thread only.
+    reported from the caller's thread only. A ``light`` task works on small arrays, where threads would only
+    compete for Python's lock, and gets one unless an executor is given.
     """
     pending: deque[Future[Any]] = deque()
     waiting = progress.part(0, 1, "Waiting for Dask workers")
-    with _runner(task, where, len(items)) as runner:
+    with _runner(task, where, len(items), light) as runner:
         try:
             for done in range(len(items)):
                 pending.extend(map(runner.submit, items[done + len(pending) : done + 3 * runner.workers]))
                 unstaffed = False
                 while True:
                     (waiting if unstaffed else progress).update(done / len(items))
-                    if not wait([pending[0]], _POLL_SECONDS).done:
+                    if not wait([pending[0]], POLL_SECONDS).done:
                         unstaffed = isinstance(runner, _Cluster) and runner.is_unstaffed()
                         continue
                     if not isinstance(pending[0].result(), _NotReceived):

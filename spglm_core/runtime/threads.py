@@ -8,18 +8,21 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from itertools import chain, islice
 from threading import Event
-from typing import Callable, TypeVar
+from typing import Any, Callable, TypeVar
 
 from ..errors import Cancelled
 from .blas_threads import single_threaded_blas
 from .checkpoints import checking, checkpoint
+from .progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_THREADS, _POLL_SECONDS = 4, 0.2
+POLL_SECONDS = 0.2
+_MOST_THREADS = 4
 _ALONE: ContextVar[bool] = ContextVar("alone", default=True)
 
 
@@ -39,31 +42,84 @@ def in_company(company: bool = True) -> Iterator[None]:
         _ALONE.reset(token)
 
 
-def threaded(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`map`, with a few items at work at a time. They are taken from ``items`` in the caller's thread."""
-    items, count, ended = iter(items), min(cores(), _MOST_THREADS), Event()
-    first = list(islice(items, 2))
-    if len(first) < 2 or count < 2 or not _ALONE.get():
-        yield from map(function, chain(first, items))
-        return
+class Crew:
+    """Work in other threads, which stops at its next checkpoint once the crew is dismissed.
 
-    def check() -> None:
-        if ended.is_set():
+    Work that is ``alone`` may start threads of its own.
+    """
+
+    def __init__(self, alone: bool = False) -> None:
+        self._alone, self._dismissed = alone, Event()
+
+    def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        with checking(self._check), in_company(not self._alone):
+            return function(*arguments)
+
+    def dismiss(self) -> None:
+        self._dismissed.set()
+
+    def _check(self) -> None:
+        if self._dismissed.is_set():
             raise Cancelled("The job was cancelled.")
 
-    def run(item: Item) -> Result:
-        with checking(check), in_company():
-            return function(item)
 
-    items, pending = chain(first, items), deque[Future[Result]]()
+@contextmanager
+def _own_threads(count: int, alone: bool = False) -> Iterator[Callable[..., Future[Any]]]:
+    crew = Crew(alone)
     with single_threaded_blas(), ThreadPoolExecutor(count) as pool:
         try:
-            while True:
-                pending.extend(pool.submit(run, item) for item in islice(items, count + 1 - len(pending)))
-                if not pending:
-                    return
-                checkpoint()
-                if wait([pending[0]], _POLL_SECONDS).done:
-                    yield pending.popleft().result()
+            yield partial(pool.submit, crew.run)
         finally:
-            ended.set()
+            crew.dismiss()
+
+
+def _spare_cores() -> bool:
+    return cores() > 1 and _ALONE.get()
+
+
+def threaded(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map`, with a few items at work at a time. They are taken from ``items`` in the caller's thread."""
+    items, count, pending = iter(items), min(cores(), _MOST_THREADS), deque[Future[Result]]()
+    first = list(islice(items, 2))
+    items = chain(first, items)
+    if len(first) < 2 or not _spare_cores():
+        yield from map(function, items)
+        return
+    with _own_threads(count) as submit:
+        while True:
+            pending.extend(submit(function, item) for item in islice(items, count + 1 - len(pending)))
+            if not pending:
+                return
+            checkpoint()
+            if wait([pending[0]], POLL_SECONDS).done:
+                yield pending.popleft().result()
+
+
+@contextmanager
+def alongside(step: Callable[[Progress], Result]) -> Iterator[Callable[[Progress], Result]]:
+    """Start a step while the block goes on, and yield the function that finishes it.
+
+    That reports the step's progress from the caller's thread, and returns its result or raises its error.
+    Leaving the block cancels the step. With no core to spare, the step only starts when it is to be finished.
+    """
+    if not _spare_cores():
+        yield step
+        return
+    latest = 0.0, ""
+
+    def note(done: float, label: str) -> None:
+        nonlocal latest
+        latest = done, label
+        checkpoint()
+
+    def finish(progress: Progress) -> Result:
+        while True:
+            ended = wait([future], POLL_SECONDS).done
+            checkpoint()
+            progress(*latest)
+            if ended:
+                return future.result()
+
+    with _own_threads(1, alone=True) as submit:
+        future: Future[Result] = submit(step, Progress(note))
+        yield finish

@@ -25,6 +25,7 @@ from .folds import Folds
 # Up to this many sites, leave-one-out fits the coefficients and the field again for each site.
 MOST_REFITTED_SITES = 300
 _MOST_EXACT_MODES = 4000
+_FEW_SITES = 200
 
 Piece = tuple[Ints, Predictive]
 
@@ -157,7 +158,7 @@ def held_out(
             "again, set refit."
         )
         notices.append(Notice("cv-laplace", message))
-    results = list(run_tasks(_Fold(model, folds.refit), groups, progress, where))
+    results = list(run_tasks(_Fold(model, folds.refit), groups, progress, where, light=count <= _FEW_SITES))
     pieces += [piece for piece, _ in results if piece is not None]
     if failed := sum(not converged for _, converged in results):
         notices.append(
