@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from typing import Callable
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,7 @@ from ...deferred import interpolate
 from ...runtime.checkpoints import checkpoint
 from ...stats.families.base import Family
 from ...stats.families.links import bounded_exp
+from .curves import Curve
 from .lattice import interpolated
 from .predictive import Predictive, normal_cdf
 from .roots import bounded, unbounded
@@ -27,12 +29,12 @@ RESPONSE_BREAKS = np.array([-10, -4, -1.5, 0, 1.5, 4, 10])
 
 
 def _expectations(centre: Floats, sd: Floats, tail: bool, nodes: int = 0) -> tuple[Floats, Floats]:
-    """Nodes and weights, each (nodes, targets), of the trapezoid rule for a normal.
+    """The (nodes, targets) nodes of the trapezoid rule for a normal, and weights that broadcast to them.
 
     It is far more accurate than Gauss-Hermite for a logistic curve under a wide normal. ``tail`` extends
     it to where exp(2 eta) has its weight.
     """
-    z = -6 + np.linspace(0, 1, nodes or _MOST_NODES[tail])[:, None] * (12 + 2 * sd * tail)
+    z = -6 + np.linspace(0, 1, nodes or _MOST_NODES[tail])[:, None] * (12 + 2 * sd if tail else 12)
     weights = np.exp(-z * z / 2)
     return centre + sd * z, weights / weights.sum(axis=0)
 
@@ -70,6 +72,23 @@ def _smoothed_link(family: Family, nugget: float) -> interpolate.CubicSpline:
     return interpolate.CubicSpline(grid, family.link(np.minimum(mean, family.support[1] * (1 - 1e-15))))
 
 
+def _mean_given(family: Family, nugget: float, field: Floats) -> Floats:
+    if _is_lognormal(family):
+        return bounded_exp(field + nugget / 2)
+    if not nugget or _is_linear(family):
+        return family.mean(field)
+    edge = np.clip(field, -60, 60)
+    return family.link.inverse(_smoothed_link(family, nugget)(edge) + np.maximum(field - edge, 0))
+
+
+@lru_cache(maxsize=16)
+def _quick_mean(family: Family, nugget: float) -> Callable[[Floats], Floats]:
+    """`_mean_given` to nine digits, for the millions of values of a map or of a zone's draws."""
+    exact = partial(_mean_given, family, nugget)
+    cheap = _is_lognormal(family) or (family.mean_is_inverse_link and not nugget)
+    return exact if cheap or family.link.has_unit else Curve(exact)
+
+
 @dataclass(frozen=True, eq=False)
 class Latent(Predictive):
     """The response follows the family, at eta = link + normal errors of the field and the nugget."""
@@ -100,14 +119,7 @@ class Latent(Predictive):
 
     def mean_given(self, field: Floats) -> Floats:
         """The expected response where the field, with the trend, has this value."""
-        if _is_lognormal(self.family):
-            return bounded_exp(field + self.nugget / 2)
-        if not self.nugget or _is_linear(self.family):
-            return self.family.mean(field)
-        edge = np.clip(field, -60, 60)
-        return self.family.link.inverse(
-            _smoothed_link(self.family, self.nugget)(edge) + np.maximum(field - edge, 0)
-        )
+        return _mean_given(self.family, self.nugget, field)
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
@@ -122,9 +134,11 @@ class Latent(Predictive):
             rows = np.flatnonzero(nodes == count)
             for chunk in np.split(rows, range(_CHUNK, len(rows), _CHUNK)):
                 field, weights = _expectations(self.link[chunk], sd[chunk], tail, count)
-                values = self.mean_given(field)
+                values = _quick_mean(self.family, self.nugget)(field)
                 mean[chunk] = np.sum(weights * values, axis=0)
-                se[chunk] = np.sqrt(np.sum(weights * (values - mean[chunk]) ** 2, axis=0))
+                values = values - mean[chunk]
+                values *= values
+                se[chunk] = np.sqrt(np.sum(np.multiply(values, weights, out=values), axis=0))
         return np.clip(mean, *self.support), se
 
     @property
@@ -142,7 +156,10 @@ class Latent(Predictive):
         return np.sum(weights * spread, axis=0)
 
     def mean_at(self, scores: Floats) -> Floats:
-        return self.mean_given(self.link + np.sqrt(self.field_variance) * scores[0])
+        field = np.sqrt(self.field_variance) * scores[0]
+        field += self.link
+        rough = scores.dtype == np.float32  # fewer digits than a table has
+        return _quick_mean(self.family, self.nugget)(field) if rough else self.mean_given(field)
 
     def mean_cdf(self, threshold: Floats | float) -> Floats:
         lower, upper = self.support

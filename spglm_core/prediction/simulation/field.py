@@ -61,6 +61,18 @@ class Points:
         return np.column_stack([self.position, *along, self.water * WATERS_APART])
 
 
+def _within_batches(position: Floats, narrow: bool) -> Floats:
+    """The distances within each batch of points. Measured from one of them, the products lose few digits."""
+    local = position - position[:, -1:]
+    squares = np.einsum("ijk,ijk->ij", local, local)[:, :, None]
+    ones = np.ones_like(squares)
+    right = np.concatenate([-2 * local, ones, squares], axis=2).transpose(0, 2, 1).copy()
+    distance = np.concatenate([local, squares, ones], axis=2) @ right
+    distance = distance.astype(np.float32) if narrow else distance
+    np.einsum("ijj->ij", distance)[...] = 0
+    return np.sqrt(np.abs(distance, out=distance), out=distance)
+
+
 @dataclass(frozen=True, eq=False)
 class FittedField:
     """All that places share under a fitted covariance: every term but the nugget.
@@ -97,13 +109,7 @@ class FittedField:
         if points.water.ndim == 1:
             distance = cdist(points.position, points.position)
         else:
-            # Measured from a point of the batch, the products lose few digits.
-            local = points.position - points.position[:, -1:]
-            distance = local @ (-2 * local.transpose(0, 2, 1))
-            squares = np.einsum("ijj->ij", distance) / -2
-            distance += squares[:, :, None]
-            distance += squares[:, None, :]
-            np.sqrt(np.maximum(distance, 0, out=distance), out=distance)
+            distance = _within_batches(points.position, narrow)
         apart = points.water[..., :, None] != points.water[..., None, :] if np.ptp(points.water) else None
         pairs = Separations(distance.shape, distance, apart).crossing(points.inputs, points.inputs)
         if narrow:

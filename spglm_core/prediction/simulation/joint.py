@@ -16,6 +16,7 @@ from scipy import special
 
 from ...arrays import Floats
 from ...runtime.checkpoints import checkpoint
+from ...runtime.products import product
 from ...runtime.progress import SILENT, Progress
 from ...runtime.threads import threaded
 from ...stats.covariance.separations import Targets
@@ -54,8 +55,8 @@ class NormalScores:
     def apply(self, noise: Floats) -> Floats:
         count = len(self.share)
         scores = self.sequence.apply(noise[:count])
-        scores *= self.share[:, None]
-        scores += self.loadings @ noise[count:]
+        scores *= self.share[:, None].astype(noise.dtype)
+        scores += product(self.loadings.astype(noise.dtype, copy=False), noise[count:])
         return scores
 
     def transposed(self, weights: Floats) -> Floats:
@@ -99,11 +100,14 @@ class Joint:
         """
         rng, steepest = np.random.default_rng(seed), self.steepest(weights)
         strata, size = normal_strata(draws), max(_BATCH_VALUES // self.inputs, 16)
+        narrow = all(field.sequence.bears_single_precision for field in self.fields)
+        precision = np.float32 if narrow else np.float64
 
         def realised(batch: tuple[Floats, Floats]) -> Floats:
             checkpoint()
             own, noise = batch
-            noise += np.outer(steepest, own - steepest @ noise)
+            moved, noise = (own - steepest @ noise).astype(precision), noise.astype(precision, copy=False)
+            noise += np.outer(steepest.astype(precision), moved)
             return self.predictive.mean_at(self.scores(noise))
 
         batches = (strata[start : start + size] for start in range(0, draws, size))

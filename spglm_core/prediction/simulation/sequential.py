@@ -8,6 +8,7 @@ covariance given the sites. Each later one is drawn given its nearest sites and 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -46,12 +47,26 @@ class Sequence:
     steps: tuple[tuple[Ints, sparse.csr_matrix], ...] = ()
 
     def apply(self, noise: Floats) -> Floats:
-        """Map (points, draws) independent numbers to scores."""
-        scores = noise * self.own[:, None]
-        scores[self.first] = product(self.root, noise[self.first])
-        for rows, weights in self.steps:
+        """Map (points, draws) independent numbers to scores of the same precision."""
+        own, root, steps = self._narrowed if noise.dtype == np.float32 else (self.own, self.root, self.steps)
+        scores = noise * own[:, None]
+        scores[self.first] = product(root, noise[self.first])
+        for rows, weights in steps:
             scores[rows] += weights @ scores
         return scores
+
+    @cached_property
+    def bears_single_precision(self) -> bool:
+        """Whether it is approximate anyway, and has no large weights that would magnify round-off."""
+        return bool(self.steps) and max(np.abs(weights.data).max() for _, weights in self.steps) < 2
+
+    @cached_property
+    def _narrowed(self) -> tuple[Floats, Floats, tuple[tuple[Ints, sparse.csr_matrix], ...]]:
+        steps = tuple(
+            (rows, sparse.csr_matrix((one.data.astype(np.float32), one.indices, one.indptr), one.shape))
+            for rows, one in self.steps
+        )
+        return self.own.astype(np.float32), self.root.astype(np.float32), steps
 
     def transposed(self, weights: Floats) -> Floats:
         """The weights on the independent numbers that a weighted sum of the scores has."""
