@@ -15,8 +15,10 @@ class _OnFirstUse:
 
 
 if TYPE_CHECKING:
-    from scipy import interpolate, optimize
+    from scipy import interpolate, ndimage, optimize
 else:
-    interpolate, optimize = _OnFirstUse("scipy.interpolate"), _OnFirstUse("scipy.optimize")
+    interpolate, ndimage, optimize = map(
+        _OnFirstUse, ("scipy.interpolate", "scipy.ndimage", "scipy.optimize")
+    )
 
-__all__ = ["interpolate", "optimize"]
+__all__ = ["interpolate", "ndimage", "optimize"]

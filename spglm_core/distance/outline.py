@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy import ndimage
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from shapely.geometry import MultiPolygon, Point, Polygon
 
@@ -124,13 +125,12 @@ class Outline:
         for shift in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
             shore[tuple(((along - corner) / cell + 0.3 * np.array(shift)).astype(int).T)] = True
         # No shore passes through a patch of other cells, so one of its cells speaks for all.
-        patch, count = ndimage.label(~shore)
-        speaker = np.zeros(count + 1, dtype=np.intp)
-        speaker[patch.ravel()] = np.arange(patch.size)
-        centres = corner + cell * (np.column_stack(np.unravel_index(speaker, patch.shape)) + 0.5)
-        kind = np.where(self._inside_polygons(centres), _WATER, _LAND).astype(np.int8)
-        kind[0] = _SHORE
-        return corner, cell, kind[patch]
+        starts, patch = _patches(shore)
+        speakers = starts[np.unique(patch, return_index=True)[1]]
+        centres = corner + cell * (np.column_stack(np.unravel_index(speakers, shore.shape)) + 0.5)
+        kind, clear = np.full(len(speakers), _SHORE, dtype=np.int8), ~shore.ravel()[speakers]
+        kind[clear] = np.where(self._inside_polygons(centres[clear]), _WATER, _LAND)
+        return corner, cell, np.repeat(kind[patch], np.diff(starts, append=shore.size)).reshape(shore.shape)
 
     def contains(self, xy: Floats) -> Bools:
         """Say which points lie in the water. The shoreline itself is land."""
@@ -181,3 +181,21 @@ class Outline:
                 moved[waiting[wet]] = trial[wet]
                 waiting = waiting[~wet]
         return moved
+
+
+def _patches(shore: Bools) -> tuple[Ints, Ints]:
+    """Where each run of like cells starts in the flattened raster, and the patch that the run belongs to.
+
+    The rim must be clear of the shore, so that a run can go on from the end of a row into the next.
+    """
+    flat, width = shore.ravel(), shore.shape[1]
+    starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
+    # Of two runs that lie side by side, one starts next to the other.
+    run, beside = (
+        np.tile(np.arange(1, len(starts)), 2),
+        np.concatenate([starts[1:] - width, starts[1:] + width]),
+    )
+    alike = flat[beside] == flat[starts[run]]
+    links = run[alike], np.searchsorted(starts, beside[alike], "right") - 1
+    graph = coo_matrix((np.ones(alike.sum(), dtype=bool), links), shape=(len(starts),) * 2)
+    return starts, connected_components(graph, directed=False)[1]

@@ -18,7 +18,7 @@ from .fields import Fields
 from .ragged import batches, members, offsets_of, run_starts, spans
 from .sight import within
 
-_FEW_POINTS = 8  # in a triangle: not worth a shortlist
+_FEW_POINTS = 32  # in a triangle: not worth a shortlist
 _SHIFTS = (8, 4, 0)  # bits of a point's key to ignore for boxes of 16, 4 and 1 routing cells a side
 _BLOCKS = np.array([12, 20, 32, 48, 72, 100, 144, 200, 256])
 _SMALL_BOX = 64  # points: not worth cutting up

@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
-from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Ints
 from ..runtime.blas_threads import single_threaded_blas
@@ -48,12 +47,15 @@ def place_landmarks(distance: Floats, dimension: int, progress: Progress) -> Flo
     weight = _weights(distance)
     np.fill_diagonal(weight, 0)
     inverse = linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1 / count)
-    pull, last = weight * distance, position
+    pull, last, ones = weight * distance, position, np.ones((count, 1))
     for step in progress.over(range(_LANDMARK_STEPS)):
         ahead = position + step / (step + 3) * (position - last)  # Nesterov's momentum
-        ratio = pull / (cdist(ahead, ahead) + 1e-9)
-        np.fill_diagonal(ratio, 0)
-        last, position = position, inverse @ (ratio.sum(axis=1)[:, None] * ahead - ratio @ ahead)
+        own = (ahead**2).sum(axis=1, keepdims=True)
+        squares = product(np.hstack([ahead, own, ones]), np.hstack([-2 * ahead, ones, own + 1e-10]).T)
+        np.fill_diagonal(squares, 1.0)
+        ratio = np.divide(pull, np.sqrt(np.abs(squares, out=squares), out=squares), out=squares)
+        sums = product(ratio, np.hstack([ahead, ones]))
+        last, position = position, product(inverse, sums[:, -1:] * ahead - sums[:, :-1])
     return position
 
 
@@ -98,9 +100,11 @@ def place_nodes(
     )
     for_sums = np.hstack([landmarks, ones]).astype(np.float32)
 
+    floor = np.full(len(landmarks), 1e-4, np.float32)  # numpy is slower with a scalar
+
     def far_sums(lifted: Floats, rows: slice) -> Floats:
         squares = product(lifted[rows], for_squares)
-        np.sqrt(np.maximum(squares, 1e-4, out=squares), out=squares)
+        np.sqrt(np.maximum(squares, floor, out=squares), out=squares)
         return product(np.divide(pull[rows], squares, out=squares), for_sums)
 
     last = position

@@ -37,10 +37,9 @@ class _Editor:
 
     def __init__(self, points: Floats, triangles: Ints) -> None:
         self.xy = points.tolist()
-        self.apex: dict[tuple[int, int], int] = {}
-        self.neighbour: dict[int, int] = {}
-        for a, b, c in triangles.tolist():
-            self._add(a, b, c)
+        a, b, c = (np.roll(triangles, -k, axis=1).ravel().tolist() for k in range(3))
+        self.apex: dict[tuple[int, int], int] = dict(zip(zip(a, b), c))
+        self.neighbour: dict[int, int] = dict(zip(a, b))
 
     def triangles(self) -> Ints:
         return np.array([(a, b, c) for (a, b), c in self.apex.items() if a < b and a < c], dtype=np.intp)

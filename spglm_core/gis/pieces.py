@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from shapely.geometry import MultiPolygon, box
 
 from ..arrays import Floats
 from ..runtime.cache import Arrays, cached
+from ..runtime.checkpoints import checkpoint
 
 _ROUND_OFF = 1e-9
-_box = getattr(shapely, "box", box)  # that of shapely 2 is much quicker
+# Shapely 2 works on whole arrays, and leaves Python's lock free meanwhile.
+_ARRAYS = hasattr(shapely, "point_on_surface")
 
 
 def polygonal(shape: Any) -> Any:
@@ -47,27 +50,66 @@ def _cut(shape: Any, size: float, aligned: bool) -> Arrays:
     if aligned:
         west, south = (math.floor(edge / size + _ROUND_OFF) * size for edge in (west, south))
     across, up = (max(math.ceil(side / size - _ROUND_OFF), 1) for side in (east - west, north - south))
-    points, areas, blocks = [], [], [(shape, 0, 0, across, up)]
-    while blocks:
-        piece, left, bottom, right, top = blocks.pop()
-        cells = (right - left) * (top - bottom)
-        if piece.area >= cells * size**2 * (1 - _ROUND_OFF):
-            centres = np.mgrid[left:right, bottom:top].reshape(2, -1).T + 0.5
-            points.append(centres * size + (west, south))
-            areas.append(np.full(cells, size**2))
-        elif cells == 1:
-            centre = piece.centroid
-            centre = centre if piece.contains(centre) else piece.representative_point()
-            points.append(np.array([[centre.x, centre.y]]))
-            areas.append(np.array([piece.area]))
-        else:
-            column, row = (left + right) // 2, (bottom + top) // 2
-            halves = [(left, bottom, column, top), (column, bottom, right, top)]
-            if right - left < top - bottom:
-                halves = [(left, bottom, right, row), (left, row, right, top)]
-            for half in halves:
-                corners = (origin + size * edge for origin, edge in zip((west, south) * 2, half))
-                part = polygonal(piece.intersection(_box(*corners)))
-                if part.area > 0:
-                    blocks.append((part, *half))
-    return {"points": np.concatenate(points), "areas": np.concatenate(areas)}
+    # A block has the columns and rows of its lower and of its upper corner. Its rank gives the order.
+    origin, pieces, blocks = (
+        np.array([west, south]),
+        _objects([shape]),
+        np.array([[[0, 0], [across, up]]], np.int64),
+    )
+    ranks, stride, found = np.zeros(1), 1.0, []
+    while len(pieces):
+        checkpoint()
+        sides, areas = blocks[:, 1] - blocks[:, 0], _areas(pieces)
+        cells = sides.prod(axis=1)
+        full = areas >= cells * size**2 * (1 - _ROUND_OFF)
+        owner = np.repeat(np.arange(full.sum()), cells[full])
+        number = np.arange(len(owner)) - (np.cumsum(cells[full]) - cells[full])[owner]
+        centres = blocks[full, 0][owner] + np.column_stack(np.divmod(number, sides[full, 1][owner])) + 0.5
+        found.append((ranks[full][owner], centres * size + origin, np.full(len(owner), size**2)))
+        single = ~full & (cells == 1) & (areas > 0)
+        found.append((ranks[single], _points_in(pieces[single]), areas[single]))
+
+        halved = np.flatnonzero(~full & (cells > 1) & (areas > 0))
+        axis, rows = (sides[halved, 0] < sides[halved, 1]).astype(np.intp), np.arange(len(halved))
+        lower, upper = blocks[halved], blocks[halved]
+        lower[rows, 1, axis] = upper[rows, 0, axis] = lower[rows, :, axis].sum(axis=1) // 2
+        blocks, stride = np.concatenate([upper, lower]), stride / 2
+        ranks = np.concatenate([ranks[halved], ranks[halved] + stride])
+        pieces = _clipped(np.tile(pieces[halved], 2), (origin + size * blocks).reshape(-1, 4))
+    ranks, points, areas = map(np.concatenate, zip(*found))
+    order = np.argsort(ranks, kind="stable")
+    return {"points": points[order], "areas": areas[order]}
+
+
+def _objects(shapes: Sequence[Any]) -> Any:
+    """An array of geometries, which numpy must not take for the sequences that they are in shapely 1."""
+    array = np.empty(len(shapes), dtype=object)
+    for at, shape in enumerate(shapes):
+        array[at] = shape
+    return array
+
+
+def _areas(pieces: Any) -> Floats:
+    return shapely.area(pieces) if _ARRAYS else np.array([piece.area for piece in pieces])
+
+
+def _clipped(pieces: Any, boxes: Floats) -> Any:
+    if not _ARRAYS:
+        return _objects([polygonal(piece.intersection(box(*own))) for piece, own in zip(pieces, boxes)])
+    parts = shapely.intersection(pieces, shapely.box(*boxes.T))
+    for at in np.flatnonzero(shapely.get_type_id(parts) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        parts[at] = polygonal(parts[at])
+    return parts
+
+
+def _points_in(pieces: Any) -> Floats:
+    """Each one's centroid, or where that lies outside it, some point inside."""
+    if not _ARRAYS:
+        points = (
+            one.centroid if one.contains(one.centroid) else one.representative_point() for one in pieces
+        )
+        return np.array([(point.x, point.y) for point in points]).reshape(-1, 2)
+    centres = shapely.centroid(pieces)
+    outside = ~shapely.contains(pieces, centres)
+    centres[outside] = shapely.point_on_surface(pieces[outside])
+    return shapely.get_coordinates(centres)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 from shapely import ops
 
 from .. import limits
 from ..arrays import Floats
+from ..deferred import ndimage
 from ..errors import InputError
 from ..gis.pieces import polygonal
 from ..gis.rasters.grid import Window

@@ -123,7 +123,8 @@ def read_zoning(
     sites = sites if counted is None else sites[counted]
     if not any(shape.area for shape in layer.shapes):
         raise InputError("The zones must be polygons, and this layer has none.")
-    waters = [water_in(model, shape) for shape in progress.part(0, 0.2).over(layer.shapes)]
+    # In its normal form the same water gives the same points, wherever its outline starts.
+    waters = [water_in(model, shape).normalize() for shape in progress.part(0, 0.2).over(layer.shapes)]
     if not any(water.area for water in waters):
         raise InputError("None of the zones overlaps the water. Check their CRS.")
     sizes = [spacing.of(water) if water.area else np.inf for water in waters]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats
+from ..deferred import ndimage
 from ..distance.grid.cells import Cells, Resistance, unsuitability
 from ..distance.outline import divide
 from ..errors import InputError, listing

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from ...arrays import Bools, Floats, Ints
+from ...deferred import ndimage
 from ...errors import LimitError
 from ..outline import Outline
 

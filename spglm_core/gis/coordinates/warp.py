@@ -20,7 +20,7 @@ _DEGREE = 5
 _TILE_METRES = 256_000.0
 _TILE_DEGREES = 2.0
 _TOLERANCE = 2e-9  # of a tile's width
-_MOST_TILES = 1000
+_FEW_TILES, _MOST_TILES = 9, 1000
 _CHUNK = 4096
 
 
@@ -38,6 +38,11 @@ def warp(xy: Floats, source: str | None, target: str | None, chosen: Chosen = ()
     new = [(col, row) for col, row, _ in tiles if (col, row) not in polynomials]
     if len(new) > _MOST_TILES:
         return shift(xy, source, target, chosen)
+    if (
+        len(new) <= _FEW_TILES
+    ):  # their neighbours are likely to follow, and cost less than setting PROJ up again
+        around = {(col + right, row + up) for col, row in new for right in (-1, 0, 1) for up in (-1, 0, 1)}
+        new = [tile for tile in sorted(around) if tile not in polynomials]
     polynomials.update(zip(new, _fit(source, target, chosen, size, new)))
     left_to_proj = np.zeros(len(xy), dtype=bool)
     for col, row, members in tiles:
