@@ -142,7 +142,8 @@ class System:
             np.abs(weighted[probes] - exact.weighted) > _AGREEMENT * self._sizes
         ):
             return None
-        return Simple(weighted, without_round_off(variance, own), self._tree.query(xy)[0])
+        nearest = self._tree.query(xy)[0] if terms.nearest is None else terms.nearest
+        return Simple(weighted, without_round_off(variance, own), nearest)
 
     @cached_property
     def _tree(self) -> cKDTree:
