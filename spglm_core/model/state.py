@@ -24,7 +24,6 @@ from ..stats.covariance.shared_distances import sharing_distances
 from ..stats.formula.parsing import Formula
 from ..stats.parameters import Values
 from ..stats.problem import Fit
-from ..stats.site_areas import area_shares
 from ..survey.reading import Survey
 from .composition import Composition, composition_of
 from .outliers import tamed
@@ -286,13 +285,9 @@ class FittedModel:
         found = np.where(kept == rates, y, y * kept / np.where(rates, rates, 1.0))
         return np.rint(found) if np.all(y == np.rint(y)) else found
 
-    @cached_property
+    @property
     def area_shares(self) -> Floats:
-        """The share of the sampled area that each site stands for."""
-        xy, lake = self.survey.sites.xy, self.survey.lake
-        if xy is None:
-            return np.full(len(self.observed), 1 / len(self.observed))
-        return area_shares(xy, None if lake is None else lake.contains)
+        return self.survey.area_shares
 
     @cached_property
     def widest_gap(self) -> float:

@@ -16,6 +16,7 @@ _ANGLES = (np.arange(32) + 0.5) * np.pi / 16
 _RAYS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 # A lone site speaks for no more than this many times the spacing that evenly spread sites would have.
 _REACH = 1.5
+_MANY, _STRIP = 2000, 20_000
 
 
 def area_shares(xy: Floats, in_water: Callable[[Floats], Bools] | None = None) -> Floats:
@@ -26,18 +27,12 @@ def area_shares(xy: Floats, in_water: Callable[[Floats], Bools] | None = None) -
     positions, place, repeats = np.unique(xy, axis=0, return_inverse=True, return_counts=True)
     local, place = positions - positions.mean(axis=0), place.ravel()
     try:
-        hull, (starts, neighbours) = ConvexHull(local), Delaunay(local).vertex_neighbor_vertices
+        hull = ConvexHull(local)
+        spacing = np.sqrt(hull.volume / len(positions))
+        # Each polygon is measured along rays, which end at the bisector with a neighbour or beyond the hull.
+        closeness, linked = _to_bisectors(local, _REACH * spacing)
     except QhullError:
         return 1 / repeats[place] / len(positions)
-    checkpoint()
-    spacing = np.sqrt(hull.volume / len(positions))
-    # Each polygon is measured along rays, which end at the bisector with a neighbour or beyond the hull.
-    own = np.repeat(np.arange(len(local)), np.diff(starts))
-    steps, closeness = (
-        local[neighbours] - local[own],
-        np.full((len(local), len(_ANGLES)), 1 / (_REACH * spacing)),
-    )
-    np.maximum.at(closeness, own, 2 * (steps @ _RAYS) / np.sum(steps**2, axis=1, keepdims=True))
     for *normal, offset in hull.equations:
         checkpoint()
         np.maximum(
@@ -49,8 +44,34 @@ def area_shares(xy: Floats, in_water: Callable[[Floats], Bools] | None = None) -
         wet = np.repeat(in_water(points.reshape(-1, 2)).reshape(len(local), -1), 2, axis=1)
         sectors *= np.where(wet, 1.0, 0.02)
     # The triangulation omits a position that differs from another only by round-off.
-    areas = np.where(np.diff(starts) > 0, sectors.sum(axis=1), sectors.sum(axis=1).min())
+    areas = np.where(linked, sectors.sum(axis=1), sectors.sum(axis=1).min())
     return (areas / repeats)[place] / areas.sum()
+
+
+def _to_bisectors(points: Floats, reach: float) -> tuple[Floats, Bools]:
+    """One over the length of each ray, and whether each point has neighbours. The points are sorted by x.
+
+    Many points are triangulated in strips, as Qhull cannot be cancelled.
+    """
+    closeness, linked = np.full((len(points), len(_ANGLES)), 1 / reach), np.zeros(len(points), dtype=bool)
+    east = points[:, 0]
+    # Transects along a strip could not be triangulated alone, so each strip takes in the outermost points.
+    frame = ConvexHull(points).vertices if len(points) > _STRIP else np.zeros(0, dtype=np.intp)
+    for first in range(0, len(points), _STRIP):
+        checkpoint()
+        last = min(first + _STRIP, len(points))
+        near = np.arange(*np.searchsorted(east, [east[first] - 2 * reach, east[last - 1] + 2 * reach]))
+        near = np.union1d(near, frame)
+        # Thousands of points in an exact line take Qhull minutes, unless it may joggle them.
+        joggle = "QJ" if len(near) > _MANY else None
+        starts, neighbours = Delaunay(points[near], qhull_options=joggle).vertex_neighbor_vertices
+        own, other = np.repeat(near, np.diff(starts)), near[neighbours]
+        own, other = (ends[(own >= first) & (own < last)] for ends in (own, other))
+        rows, runs = np.unique(own, return_index=True)
+        steps = points[other] - points[own]
+        along = 2 * (steps @ _RAYS) / np.sum(steps**2, axis=1, keepdims=True)
+        closeness[rows], linked[rows] = np.maximum(np.maximum.reduceat(along, runs), 1 / reach), True
+    return closeness, linked
 
 
 def effective_count(shares: Floats) -> float:

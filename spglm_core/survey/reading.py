@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..options.water import WaterOptions
 from ..runtime.progress import Progress
 from ..stats.covariance.sections import DEPTH, THICKNESS
 from ..stats.formula.parsing import Formula, parse_formula
+from ..stats.site_areas import area_shares
 from .censoring import as_response
 from .cores import UNIT_COLUMNS, with_sections
 from .routing import routed
@@ -68,6 +70,13 @@ class Survey:
     sources: dict[str, Source] = field(default_factory=dict)
     weights: Floats | None = None
     course: Course | None = None
+
+    @cached_property
+    def area_shares(self) -> Floats:
+        """The share of the sampled area that each site stands for."""
+        if self.sites.xy is None:
+            return np.full(len(self.sites), 1 / len(self.sites))
+        return area_shares(self.sites.xy, None if self.lake is None else self.lake.contains)
 
     @property
     def paths(self) -> tuple[str, ...]:
