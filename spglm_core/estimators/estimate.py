@@ -14,6 +14,7 @@ from ..notices import Notice
 from ..numerals import number
 from ..runtime.progress import SILENT, Progress
 from ..stats.problem import Fit, Problem
+from .averaging import MOST_CLIMBED_SITES
 from .sandwich import allowing_for_blocks
 from .scoring import glm
 from .undetermined import undetermined_notices
@@ -67,7 +68,10 @@ def estimate(problem: Problem, progress: Progress = SILENT) -> Fit:
         )
         notices.append(Notice("separation", message, warning=True))
     fit = unit_free(problem.options.estimator.load(), replace(reduced, nudge=nudge, basis=basis), progress)
-    if not fit.on_response_scale:
+    # A member's coefficients serve only to predict, where with so many sites their error counts for nothing.
+    if not (
+        fit.on_response_scale or (problem.options.estimator.combines and len(problem) > MOST_CLIMBED_SITES)
+    ):
         fit = allowing_for_blocks(reduced, fit, reduced.design)
     if fit.log_likelihood is not None:
         # The restricted likelihood depends on the scale of the design, and is reported for the user's.

@@ -74,8 +74,8 @@ def for_members(written: FittedModel) -> tuple[bool | None, tuple[Notice, ...]]:
         return True, (Notice("approximated", message),)
     if options.approximate and count > MOST_CLIMBED_SITES:
         message = (
-            f"The predictions use covariance parameters that were estimated from about {SAMPLED_SITES:,} "
-            "sites, spread over the whole survey. They are then made from all sites."
+            f"The predictions use covariance parameters from about {SAMPLED_SITES:,} sites, spread over the "
+            "whole survey, wherever so many settle them. They are then made from all sites."
         )
         return True, (Notice("approximated", message),)
     return options.approximate, ()

@@ -22,7 +22,7 @@ from ...runtime.threads import threaded
 from ...stats.covariance.separations import Targets
 from ...stats.problem import Fit, Problem
 from ..distributions.predictive import Predictive
-from ..kriging import Kriged
+from ..kriging import Kriged, is_member
 from ..predictors import LatentPredictor, QuasiPredictor, predictor_of
 from .field import FittedField
 from .sequential import Sequence, sequence_of
@@ -149,7 +149,7 @@ def error_scores(
     # A site at which the log density curves upward has a negative noise, and is counted as uninformative.
     noise, most = fit.noise + fit.parameters.get("nugget", 0.0), _NO_INFORMATION * field.variance
     sites = field.points(problem.as_targets(), np.where(noise < 0, most, np.minimum(noise, most)))
-    sequence = sequence_of(field, field.points(targets), sites, progress)
+    sequence = sequence_of(field, field.points(targets), sites, progress, is_member(problem))
     return NormalScores(sequence, np.sqrt(1 - of_trend / total), loadings / np.sqrt(total)[:, None])
 
 

@@ -26,6 +26,10 @@ class Axis:
         """None where the pairs do not have the input."""
         raise NotImplementedError
 
+    def exponent(self, pairs: Separations, values: Mapping[str, float]) -> Floats | None:
+        """The log of `correlation`, where that is the quicker of the two."""
+        return None
+
     def diagonal(self, inputs: Inputs, values: Mapping[str, float]) -> Floats | float:
         """The correlation between each place and itself."""
         return 1.0

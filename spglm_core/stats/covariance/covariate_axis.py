@@ -39,8 +39,11 @@ class ScaledAxis(Axis):
         return (Parameter(self.range, span, span / 100, 100 * span),)
 
     def correlation(self, pairs: Separations, values: Mapping[str, float]) -> Floats | None:
-        exponent = pairs.scaled_gap(self.input, -1 / values[self.range])
+        exponent = self.exponent(pairs, values)
         return None if exponent is None else np.exp(exponent, out=exponent)
+
+    def exponent(self, pairs: Separations, values: Mapping[str, float]) -> Floats | None:
+        return pairs.scaled_gap(self.input, -1 / values[self.range])
 
     def decay(self, values: Mapping[str, float]) -> float:
         return 1 / values[self.range]

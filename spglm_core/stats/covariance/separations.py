@@ -91,16 +91,22 @@ class Separations:
     def narrowed(self) -> Separations:
         """The same pairs in single precision, for patterns that are needed to about seven digits."""
         lengths = {name: getattr(self, name) for name in ("distance", "east", "north")}
-        narrow = {name: one.astype(np.float32) for name, one in lengths.items() if one is not None}
+        narrow = {
+            name: one.astype(np.float32, copy=False) for name, one in lengths.items() if one is not None
+        }
         return replace(self, _gaps={}, **narrow)
 
     def scaled_gap(self, name: str, factor: float) -> Floats | None:
         """A new array of `gap` times a factor, as precise as the distance."""
         if self._gaps is not None and name in self._gaps:
             return self._gaps[name] * np.float32(factor)
-        if (gap := self.gap(name)) is None or self._gaps is None:
-            return None if gap is None else np.multiply(gap, factor, out=gap)
-        self._gaps[name] = gap.astype(np.float32)
+        if (ends := self.ends(name)) is None:
+            return None
+        if self._gaps is None:
+            gap = np.abs(ends[0] - ends[1])
+            return np.multiply(gap, factor, out=gap)
+        gap = np.subtract(*ends, out=np.empty(self.shape, np.float32), casting="same_kind")
+        self._gaps[name] = np.abs(gap, out=gap)
         return self.scaled_gap(name, factor)
 
     def ends(self, name: str) -> tuple[Floats, Floats] | None:

@@ -64,6 +64,8 @@ class Smooth(Term):
         first, second = map(self.basis, ends)
         if len(pairs.shape) == 1:
             return np.einsum("ij,ij->i", first, second)
+        if pairs.distance is not None:
+            first, second = (one.astype(pairs.distance.dtype, copy=False) for one in (first, second))
         return product(first[..., 0, :], np.swapaxes(second[..., 0, :, :], -1, -2))
 
     def diagonal(self, inputs: Inputs, values: Mapping[str, float]) -> Floats | float:

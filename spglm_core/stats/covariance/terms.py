@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Floats
 from ..parameters import Parameter
 from .axes import Axis
-from .correlations import Correlation
+from .correlations import EXPONENTIAL, Correlation
 from .places import Places
 from .separations import ACROSS, ROW, Inputs, Separations
 
@@ -145,14 +145,22 @@ class Field(Term):
         return pairs.distance
 
     def pattern(self, pairs: Separations, values: Mapping[str, float]) -> Floats:
+        axes = list(self.axes)
         if self.correlation is None:
             found = np.ones(pairs.shape)
+        elif self.correlation == EXPONENTIAL:  # the usual one, whose exponential its axes can share
+            found = self.distance(pairs, values) * (-1 / values[self.range])
+            for axis in self.axes:
+                if (exponent := axis.exponent(pairs, values)) is not None:
+                    found += exponent
+                    axes.remove(axis)
+            np.exp(found, out=found)
         else:
             h = self.distance(pairs, values) * (1 / values[self.range])
             found = self.correlation.curve(h, self._shape(values))
-            if pairs.apart is not None:
-                found[pairs.apart] = 0.0
-        for axis in self.axes:
+        if self.correlation is not None and pairs.apart is not None:
+            found[pairs.apart] = 0.0
+        for axis in axes:
             if (factor := axis.correlation(pairs, values)) is not None:
                 found *= factor
         return found
