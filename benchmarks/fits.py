@@ -5,7 +5,7 @@ import numpy as np
 import spglm_core as sg
 from tests.many_sites import SIDE, predictive, survey
 
-from .measuring import check, peer, run, run_r, show, timed
+from .measuring import against_first_release, check, peer, run, run_r, show, timed
 
 _HELD_OUT = 2000
 
@@ -59,7 +59,7 @@ def _default(count):
 
 
 def _poisson(count):
-    show("spglm", ours := run(_ours, count, "poisson", "ml"))
+    ours = against_first_release(_ours, count, "poisson", "ml")
     if theirs := peer("gpboost", run, _gpboost, count, "poisson", "none"):
         show("gpboost exact", theirs, ours)
         _as_good(ours.answer[0], theirs.answer[0], "gpboost")

@@ -15,7 +15,7 @@ from spglm_core.distance.lake import Lake
 from spglm_core.gis.rasters.sampling import read_band
 from tests.many_sites import SIDE, survey
 
-from .measuring import SHARED, check, peer, run, run_r, show, timed
+from .measuring import SHARED, against_first_release, check, peer, run, run_r, show, timed
 
 SHORES = SHARED / "data/great-lakes-shoreline/detailed"
 _SILL, _RANGE, _NUGGET, _CELL = 1.0, 10_000.0, 0.4, 200.0
@@ -61,7 +61,7 @@ def _gstools():
 
 def kriging():
     """Ordinary kriging's mean and variance, 500 sites to 250,000 cells. Ours writes its GeoTIFF too."""
-    show("spglm", ours := run(_ours))
+    ours = against_first_release(_ours)
     check(ours.megabytes < 400, "under 400 MB")
     script = (
         f"east <- seq({_EAST[0]}, {_EAST[-1]}, {_CELL}); cells <- expand.grid(x = east, y = rev(east)); "

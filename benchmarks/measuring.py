@@ -1,10 +1,12 @@
 """Running one contestant in a process of its own, and printing how it did."""
 
+import io
 import multiprocessing
 import os
 import resource
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -16,6 +18,7 @@ from typing import Any
 import numpy as np
 
 SHARED = Path(os.environ.get("SPGLM_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+ROOT, FIRST_RELEASE = Path(__file__).resolve().parents[1], "4638400"
 FAILURES = []
 _LAPS = []
 
@@ -56,6 +59,45 @@ def _run(function, arguments):
 def run(function, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(_run, function, arguments).result()
+
+
+@contextmanager
+def first_release():
+    """A folder that holds the library as it was first released."""
+    packed = subprocess.run(
+        ["git", "archive", FIRST_RELEASE, "spglm_core"], cwd=ROOT, check=True, capture_output=True
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+            archive.extractall(folder)
+        yield Path(folder)
+
+
+def _version_and_run(function, arguments):
+    import spglm_core
+
+    return spglm_core.__file__, _run(function, arguments)
+
+
+def against_first_release(function, *arguments):
+    """Run a contestant five times by each release in turn, and check the best times. Return our best run."""
+    with first_release() as folder:
+        runs = {folder: [], ROOT: []}
+        for source in [*runs] * 5:
+            sys.path.insert(0, str(source))  # a new process is given this path
+            try:
+                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                    used, found = process.submit(_version_and_run, function, arguments).result()
+            finally:
+                del sys.path[0]
+            if not Path(used).is_relative_to(source):
+                raise RuntimeError(f"{used} was run in place of the library in {source}")
+            runs[source].append(found)
+    old, new = (min(each, key=lambda found: found.seconds) for each in runs.values())
+    show("spglm", new)
+    show("the first release", old, new)
+    check(new.seconds < 1.1 * old.seconds, "no slower than the first release, within a tenth for noise")
+    return new
 
 
 def run_r(package, script, table):

@@ -1,12 +1,11 @@
 """The whole job as a user types it, beside the first release and beside mgcv."""
 
 import compileall
-import io
 import os
 import resource
+import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -16,24 +15,15 @@ import numpy as np
 import pandas as pd
 import rasterio
 
-from .measuring import SHARED, check, peer, run_r
+from .measuring import ROOT, SHARED, check, first_release, peer, run_r
 
-ROOT, FIRST_RELEASE = Path(__file__).resolve().parents[1], "4638400"
 SITES = SHARED / "data/great-lakes-reference-benthos/huron.csv"
 WATER = SHARED / "data/great-lakes-shoreline/detailed/huron.gpkg"
 DEPTH = SHARED / "data/great-lakes-bathymetry/huron_depth_2km.tif"
 # The model that the first release chose for these counts.
 NAMED = ("--family", "hurdle_negative_binomial", "--method", "reml")
 _JOB = ["fit", "surface", "zones", "report"]
-
-
-def _first_release(folder):
-    packed = subprocess.run(
-        ["git", "archive", FIRST_RELEASE, "spglm_core"], cwd=ROOT, check=True, capture_output=True
-    )
-    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
-        archive.extractall(folder)
-    return folder
+_ROUNDS = 3
 
 
 def _seconds():
@@ -44,6 +34,7 @@ def _seconds():
 def _job(source, folder, model):
     """The clock and processor seconds of each command. The cache starts empty, and the code compiled."""
     compileall.compile_dir(source / "spglm_core", quiet=1)
+    shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     depth, formula = ("--raster", f"depth_m={DEPTH}"), "diporeia_count_inferred ~ log(depth_m)"
     commands = {
@@ -98,13 +89,15 @@ def _mgcv(folder):
 
 
 def whole_job():
-    """fit, surface at 500 m, zones and report on Lake Huron, as commands, with an empty cache."""
-    with tempfile.TemporaryDirectory() as name:
+    """fit, surface at 500 m, zones and report on Huron, as commands with an empty cache: best of three."""
+    with tempfile.TemporaryDirectory() as name, first_release() as old:
         folder = Path(name)
-        old = _first_release(folder / "release")
         for label, model, aim in (("named", NAMED, 3), ("default", (), 1.5)):
             jobs = {"first release": (old, folder / f"{label} old"), "now": (ROOT, folder / label)}
-            times = pd.concat({who: _job(*job, model) for who, job in jobs.items()})
+            rounds = [
+                pd.concat({who: _job(*job, model) for who, job in jobs.items()}) for _ in range(_ROUNDS)
+            ]
+            times = pd.concat(rounds).groupby(level=[0, 1], sort=False).min()
             times["all four"] = times[_JOB].sum(axis=1)
             print(f"  the {label} model, in seconds", times.round(1).to_string(), sep="\n")
             clock, processor = (times.loc["first release"] / times.loc["now"])["all four"]

@@ -1,4 +1,4 @@
-"""A smooth function of the linear predictor, as a table that is quicker to read than the function to run."""
+"""Functions of the linear predictor as tables, which are quicker to read than the functions are to run."""
 
 from __future__ import annotations
 
@@ -48,3 +48,20 @@ class Curve:
             found *= aside
             found += term.take(node, mode="clip", out=nearest)
         return found
+
+
+def along_polyline(values: Floats, grid: Floats, heights: Floats) -> Floats:
+    """`np.interp` for values in no order, whose search of the grid would take most of its time.
+
+    They are read from an even grid that is nowhere coarser, and so errs no more than the polyline does.
+    """
+    low, high, step = values.min(), values.max(), np.diff(grid).min()
+    if not (high - low) / step < values.size / 8:
+        return np.interp(values, grid, heights)
+    even = np.interp(low + step * np.arange((high - low) // step + 3), grid, heights)
+    place = (values - low) / step
+    node = place.astype(np.intp)
+    place -= node
+    place *= np.diff(even).take(node, mode="clip")
+    place += even.take(node, mode="clip")
+    return place

@@ -12,6 +12,7 @@ from ...arrays import Floats
 from ...stats.families.links import bounded_exp
 from ...stats.families.warps import Warp
 from ...stats.transform import Transform
+from .curves import along_polyline
 from .predictive import Normal, Predictive, normal_cdf
 
 _SCORES = np.linspace(-5.0, 5.5, 43)
@@ -96,7 +97,10 @@ class Warped(Predictive):
         return _WEIGHTS @ (values - self.mean) ** 2
 
     def mean_at(self, scores: Floats) -> Floats:
-        return self.mean_given(self.link + np.sqrt(self.field_variance) * scores[0])
+        field = self.link + np.sqrt(self.field_variance) * scores[0]
+        if scores.dtype == np.float32 and not self.transform.is_logarithm:  # the many draws of a large zone
+            return self.effort * along_polyline(field, *_averaged(self.transform.warp, self.nugget))
+        return self.mean_given(field)
 
     def mean_cdf(self, threshold: Floats | float) -> Floats:
         rate = threshold / self.effort
