@@ -8,11 +8,11 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
+import rasterio
 from shapely.geometry import box
 
 import spglm_core as sg
 from spglm_core.distance.lake import Lake
-from spglm_core.gis.rasters.sampling import read_band
 from tests.many_sites import SIDE, survey
 
 from .measuring import SHARED, against_first_release, check, peer, run, run_r, show, timed
@@ -35,7 +35,8 @@ def _ours():
         mapped("first.tif", SIDE / 2)  # the libraries are imported on first use
         with timed():
             path = mapped("map.tif", _CELL)
-        return np.ravel([read_band(path, 1)[0], read_band(path, 2)[0] ** 2 + _NUGGET])
+        with rasterio.open(path) as bands:
+            return np.ravel([bands.read(1), bands.read(2).astype(float) ** 2 + _NUGGET])
 
 
 def _pykrige():

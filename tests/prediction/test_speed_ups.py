@@ -11,7 +11,9 @@ import spglm_core as sg
 from spglm_core.distance.lake import Lake
 from spglm_core.estimators import averaging
 from spglm_core.prediction import kriging
-from spglm_core.prediction.simulation import field
+from spglm_core.prediction.simulation import field, sequential
+from spglm_core.prediction.simulation.joint import field_of
+from spglm_core.stats.covariance.separations import Targets
 from spglm_core.stats.covariance.shared_distances import distances_to, sharing_distances
 
 
@@ -45,6 +47,35 @@ def test_neighbours_weights_in_single_precision_leave_a_zone_as_it_was(monkeypat
     quick = zone()
     monkeypatch.setattr(field, "_LEAST_NARROW", np.inf)
     assert 0 < np.abs(quick / zone() - 1).max() < 1e-5
+
+
+@pytest.mark.parametrize("family", ["gaussian", "hurdle_negative_binomial", "normal_score"])
+def test_draws_in_single_precision_leave_a_zone_as_it_was(monkeypatch, family):
+    sites = survey(60).assign(value=lambda table: table["value"] + 1e6)
+    model = sg.fit(
+        "value" if family == "gaussian" else "count", sites, crs="local", family=family, method="reml"
+    )
+
+    def zone():
+        return model.zones(box(0, 0, SIDE, SIDE), spacing=2200, draws=200).iloc[0]
+
+    quick = zone()
+    monkeypatch.setattr(sequential.Sequence, "bears_single_precision", False)
+    plain = zone()
+    assert 0 < max(abs(quick[name] - plain[name]) for name in ("se", "lower", "upper")) < 1e-3 * plain["se"]
+
+
+def test_a_members_fewer_neighbours_make_an_areas_error_only_a_little_larger():
+    fitted = sg.fit("count", survey(60), crs="local", family="poisson", method="reml")._fitted
+    problem, fit = fitted.parts[0].problem, fitted.fits[0]
+    own, xy = field_of(problem, fit), np.random.default_rng(0).uniform(0, SIDE, (2600, 2))
+    points, sites = (
+        own.points(Targets(xy, *np.zeros((3, len(xy))))),
+        own.points(problem.as_targets(), fit.noise),
+    )
+    exact = own.root(sites.followed_by(points))[60:, 60:]
+    found = sequential.sequence_of(own, points, sites, brisk=True).transposed(np.linalg.norm(exact, axis=1))
+    assert 1 < np.linalg.norm(found) / np.linalg.norm(exact.sum(axis=0)) < 1.025
 
 
 def test_parts_and_subsets_of_targets_share_one_measurement(monkeypatch):

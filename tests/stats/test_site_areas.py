@@ -35,3 +35,14 @@ def test_crowding_is_preferential_only_at_high_values():
     assert is_preferential(shares, noise * (1 + 30 * crowded))
     assert not is_preferential(shares, noise)
     assert not is_preferential(shares, noise * (1 + 30 * ~crowded))
+
+
+def test_strips_and_joggling_leave_the_shares_of_a_large_survey_as_they_were(monkeypatch):
+    generator = np.random.default_rng(0)
+    transects = np.column_stack([generator.integers(0, 4, 900), generator.uniform(0, 3, 900)])
+    surveys = generator.normal(size=(900, 2)) ** 3, transects
+    whole = [area_shares(xy) for xy in surveys]
+    monkeypatch.setattr("spglm_core.stats.site_areas._STRIP", 299)
+    monkeypatch.setattr("spglm_core.stats.site_areas._MANY", 100)
+    for xy, expected in zip(surveys, whole):
+        assert_allclose(area_shares(xy), expected, rtol=1e-9)
