@@ -29,7 +29,6 @@ def open_model(path: str, part: str | None = None, progress: ProgressCallback | 
 
 def open_either(path: str, progress: ProgressCallback | None = None) -> Any:
     """Load a model or a community."""
-    from ..api.community import load_community
     from ..gis.files.archive import read_archive
     from ..model.model_file import COMMUNITY
 
@@ -38,6 +37,8 @@ def open_either(path: str, progress: ProgressCallback | None = None) -> Any:
     except ModelFileError:
         if read_archive(path).get("format") != COMMUNITY:
             raise
+    from ..api.community import load_community
+
     return load_community(path, progress=progress)
 
 

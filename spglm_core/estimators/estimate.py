@@ -126,6 +126,8 @@ def _separation(problem: Problem) -> tuple[Floats | None, Floats]:
     if not free.size or (len(y) > 2000 and glm(problem).converged):
         return nothing
     moves = side[edge, None] * (design[edge] @ free)
+    if _balanced(moves):
+        return nothing
     separated, direction = np.zeros(len(moves), dtype=bool), np.zeros(free.shape[1])
     while not separated.all():
         found = ascent(moves[~separated].sum(axis=0), moves)
@@ -142,6 +144,22 @@ def _separation(problem: Problem) -> tuple[Floats | None, Floats]:
     nudge = np.zeros(len(y))
     nudge[rows] = -side[rows] * unit * min(0.5 * max(directions, 1) / len(rows), 0.25) / problem.trials[rows]
     return nudge, free @ direction
+
+
+def _balanced(moves: Floats) -> bool:
+    """Whether some positive weights sum the rows to zero, which proves that no direction raises them all.
+
+    Newton's method on the sum of exp(-moves d) finds such weights far sooner than a linear program.
+    """
+    exponent = np.zeros(len(moves))
+    for _ in range(6):
+        weights = np.exp(-exponent)
+        root = np.sqrt(weights)
+        step = moves @ np.linalg.lstsq(moves * root[:, None], root, rcond=None)[0]
+        if step.max() < 0.5:  # the weights times (1 - step) are such
+            return bool(weights.min() > 1e-3 * weights.max())
+        exponent += step / max(np.abs(step).max() / 2, 1.0)
+    return False
 
 
 def _trouble(fit: Fit) -> list[Notice]:

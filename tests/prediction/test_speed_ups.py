@@ -8,8 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from shapely.geometry import box
 
 import spglm_core as sg
+from spglm_core.backports import ascent
 from spglm_core.distance.lake import Lake
 from spglm_core.estimators import averaging
+from spglm_core.estimators.estimate import _balanced
 from spglm_core.prediction import kriging
 from spglm_core.prediction.simulation import field, sequential
 from spglm_core.prediction.simulation.joint import field_of
@@ -76,6 +78,18 @@ def test_a_members_fewer_neighbours_make_an_areas_error_only_a_little_larger():
     exact = own.root(sites.followed_by(points))[60:, 60:]
     found = sequential.sequence_of(own, points, sites, brisk=True).transposed(np.linalg.norm(exact, axis=1))
     assert 1 < np.linalg.norm(found) / np.linalg.norm(exact.sum(axis=0)) < 1.025
+
+
+def test_the_quick_proof_of_no_separation_never_contradicts_the_linear_program():
+    generator, found = np.random.default_rng(0), set()
+    for trial in range(300):
+        shape = generator.integers(6, 40), generator.integers(1, 5)
+        terms = generator.normal(size=shape) if trial % 2 else generator.integers(0, 2, shape)
+        design = np.column_stack([np.ones(len(terms)), terms])
+        present = generator.logistic(size=len(terms)) < design @ generator.normal(size=shape[1] + 1)
+        moves = design * np.where(present, 1, -1)[:, None]
+        found.add((_balanced(moves), bool((moves @ ascent(moves.sum(axis=0), moves) > 1e-6).any())))
+    assert found - {(False, False)} == {(True, False), (False, True)}
 
 
 def test_parts_and_subsets_of_targets_share_one_measurement(monkeypatch):

@@ -119,6 +119,20 @@ def could_be_degrees(xy: Floats) -> bool:
     return bool(np.all(np.abs(xy[:, 0]) <= 360.001) and np.all(np.abs(xy[:, 1]) <= 90.001))
 
 
+@lru_cache(maxsize=32)
+def _like_wgs84(wkt: str) -> str:
+    """A CRS's own degrees if lengths in them are those of WGS 84, as PROJ is slow to find a datum shift."""
+    import pyproj
+
+    own = pyproj.CRS.from_wkt(wkt).geodetic_crs
+    if own is None or not own.is_geographic or own.axis_info[0].unit_name != "degree":
+        return wgs84()
+    alike = (
+        own.ellipsoid.semi_major_metre == 6378137 and abs(own.ellipsoid.inverse_flattening - 298.257) < 1e-3
+    )
+    return str(own.to_wkt()) if alike else wgs84()
+
+
 def ground_scales(xy: Floats, wkt: str, step: float = 1.0) -> Floats:
     """Return, for each point, the most and the least metres on the ground per unit of the CRS.
 
@@ -127,7 +141,7 @@ def ground_scales(xy: Floats, wkt: str, step: float = 1.0) -> Floats:
     import pyproj
 
     steps = np.array([[0.0, 0.0], [step, 0.0], [0.0, step]])
-    degrees = transform((xy[:, None] + steps).reshape(-1, 2), wkt, wgs84()).reshape(-1, 3, 2)
+    degrees = transform((xy[:, None] + steps).reshape(-1, 2), wkt, _like_wgs84(wkt)).reshape(-1, 3, 2)
     if not np.isfinite(degrees).all():
         return np.full((len(xy), 2), np.inf)
     start, end = degrees[:, [0, 0]].reshape(-1, 2), degrees[:, 1:].reshape(-1, 2)
