@@ -87,7 +87,7 @@ def expansion(places: Places, covariance: Covariance, values: Values, xy: Floats
     axes = np.ascontiguousarray(xy.T)
     low, high = axes.min(axis=1), axes.max(axis=1)
     centre, half = (low + high) / 2, (high - low) / 2
-    sites = places.flat_targets().xy
+    sites = np.asarray(places.flat_targets().xy)
     near = np.flatnonzero(np.hypot(*(sites - centre).T) <= _NEAR * half.max())
     if not half.all() or _TERMS + len(near) > places.count / 2:
         return None
@@ -97,6 +97,6 @@ def expansion(places: Places, covariance: Covariance, values: Values, xy: Floats
     features = _polynomials(east, north, np.empty((_TERMS + len(near), len(xy))))
     close = pairs(sites[near], Places(len(xy), Euclidean(xy)))
     features[_TERMS:] = covariance.between(close, values)
-    nearest = close.distance.min(axis=0, initial=np.inf)
+    nearest = np.asarray(close.distance).min(axis=0, initial=np.inf)
     known = nearest.max() <= _NEAR * half.max() - np.hypot(*half)
     return Expansion(features, far, near, centre, half, nearest if known else None)

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
 from itertools import chain, islice
 from threading import Event
 from typing import Any, Callable, TypeVar
@@ -68,7 +67,7 @@ def _own_threads(count: int, alone: bool = False) -> Iterator[Callable[..., Futu
     crew = Crew(alone)
     with single_threaded_blas(), ThreadPoolExecutor(count) as pool:
         try:
-            yield partial(pool.submit, crew.run)
+            yield lambda *call: pool.submit(crew.run, *call)
         finally:
             crew.dismiss()
 

@@ -125,7 +125,7 @@ def _like_wgs84(wkt: str) -> str:
     import pyproj
 
     own = pyproj.CRS.from_wkt(wkt).geodetic_crs
-    if own is None or not own.is_geographic or own.axis_info[0].unit_name != "degree":
+    if own is None or own.ellipsoid is None or own.axis_info[0].unit_name != "degree":
         return wgs84()
     alike = (
         own.ellipsoid.semi_major_metre == 6378137 and abs(own.ellipsoid.inverse_flattening - 298.257) < 1e-3
