@@ -52,6 +52,10 @@ class NormalScores:
     def inputs(self) -> int:
         return sum(self.loadings.shape)
 
+    @property
+    def bears_single_precision(self) -> bool:
+        return self.sequence.bears_single_precision
+
     def apply(self, noise: Floats) -> Floats:
         count = len(self.share)
         scores = self.sequence.apply(noise[:count])
@@ -100,7 +104,7 @@ class Joint:
         """
         rng, steepest = np.random.default_rng(seed), self.steepest(weights)
         strata, size = normal_strata(draws), max(_BATCH_VALUES // self.inputs, 16)
-        narrow = all(field.sequence.bears_single_precision for field in self.fields)
+        narrow = all(field.bears_single_precision for field in self.fields)
         precision = np.float32 if narrow else np.float64
 
         def realised(batch: tuple[Floats, Floats]) -> Floats:

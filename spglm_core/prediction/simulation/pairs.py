@@ -26,6 +26,7 @@ class PairedScores:
 
     loadings: Floats
     inputs: int = 2
+    bears_single_precision = False
 
     def apply(self, noise: Floats) -> Floats:
         return self.loadings @ noise
