@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -47,8 +47,20 @@ def distances_to(metric: Metric, xy: Floats) -> Floats:
         return metric.to_targets(xy)
     if not isinstance(metric, PathMetric):
         return _recalled(kept, id(metric), metric, xy)
-    everywhere = _recalled(kept, (id(metric.lake), metric.positions.tobytes()), metric.of_positions(), xy)
-    return everywhere.take(metric.column, axis=1)
+    # They are kept in the order of the first sites that cover all positions, which mostly ask again.
+    key = id(metric.lake), metric.positions.tobytes()
+    covering = len(np.unique(metric.column)) == len(metric.positions) == len(metric.column)
+    whole = (
+        cast(PathMetric, kept[key][0].metric)
+        if kept.get(key)
+        else metric
+        if covering
+        else metric.of_positions()
+    )
+    found = _recalled(kept, key, whole, xy)
+    if np.array_equal(whole.column, metric.column):
+        return found
+    return found.take(np.argsort(whole.column)[metric.column], axis=1)
 
 
 def _recalled(kept: dict[object, list[_Entry]], key: object, metric: Metric, xy: Floats) -> Floats:
