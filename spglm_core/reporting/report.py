@@ -8,15 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .. import limits
 from ..errors import FitError, InputError, listing
 from ..gis.files.atomic import atomic_output
 from ..libraries import require
-from ..mapping.bands import label
 from ..mapping.covariates import covariates
-from ..mapping.surfaces import Surface, surface, surface_size
 from ..model import summary
 from ..model.labels import response_label
 from ..model.state import FittedModel
@@ -26,21 +23,17 @@ from ..options.mapping import CovariateOptions, GridOptions, ThresholdOptions
 from ..options.planning import ReportOptions, ZoneOptions
 from ..options.spec import refuse_unknown
 from ..planning.zone_estimates import zone_names, zones
-from ..planning.zone_points import HECTARE, whole_area
 from ..runtime.progress import Progress, ProgressLike
-from ..runtime.threads import alongside
 from ..survey.channel_directions import plot_directions
 from ..validation.cross_validation import cv
 from ..variography.variogram import model_variogram
 from . import findings
+from .map_section import add_maps, maps_of
 from .methods_text import methods_text
 from .provenance import provenance_of
 from .remedy_section import add_remedy, wanted
 from .sections import Page, Picture, check_page, given, left_out
 from .time_section import add_times, at_one_time
-
-if TYPE_CHECKING:
-    from .map_figures import Maps
 
 _MOST_MARKED_ZONES = 25
 
@@ -76,95 +69,6 @@ def _add_zones(
     ]
     names = zone_names(estimates) if len(estimates) <= _MOST_MARKED_ZONES else [""] * len(estimates)
     return list(zip(estimates.geometry, names))
-
-
-def _mapped(model: FittedModel, raster: Path, options: Mapping[str, Any], progress: Progress) -> Surface:
-    size = surface_size(model, **given(options, GridOptions))
-    limits.REPORT_CELLS.check(size.width * size.height)
-    return surface(model, str(raster), progress=progress, **given(options, *groups_of("surface")))
-
-
-def _of_whole_area(model: FittedModel, options: Mapping[str, Any], progress: Progress) -> Any:
-    # A template may cover only part of the water, and a SAR model has no joint distribution off its sites.
-    if model.options.covariance == "sar" or options.get("template") is not None:
-        return None
-    own = {**given(options, *groups_of("zones")), "spacing": None}
-    return zones(model, whole_area(model, options.get("clip"))[0], progress=progress, **own)
-
-
-def _add_findings(page: Page, maps: Maps, mapped: Surface, whole: Any, judging: ThresholdOptions) -> None:
-    page.notices += mapped.notices
-    found = [
-        findings.Finding(f"{judging.direction.capitalize()} {label(value)}", "")
-        for value in judging.thresholds
-    ]
-    if whole is not None:
-        kept = ("correlation-embedded", "group-shared", "hectares-assumed", "zones-coarse")
-        page.notices += [notice for notice in whole.attrs["notices"] if notice.code in kept]
-        overall, *found = findings.of_area(whole.iloc[0], judging)
-        page.findings.append(overall)
-    for threshold, finding in zip(judging.thresholds, found):
-        classes = findings.of_classes(
-            maps.values(f"class_{label(threshold)}"), mapped.cell_size**2 / HECTARE, judging.confidence
-        )
-        page.findings.append(findings.Finding(finding.topic, f"{finding.text} {classes}".strip()))
-
-
-def _pictures(maps: Maps, judging: ThresholdOptions, progress: Progress) -> list[Picture]:
-    drawings: list[tuple[Any, ...]] = []
-    for threshold in judging.thresholds:
-        drawings += [
-            (
-                maps.chance,
-                "The chance of failing at each place. Dots are the sites.",
-                threshold,
-                judging.direction,
-            ),
-            (
-                maps.classes,
-                "The verdict at each place. The confidence applies to each cell separately, and not to all "
-                "cells together.",
-                threshold,
-                judging.confidence,
-            ),
-        ]
-    drawings += [
-        (maps.mean, "The best estimate at each place. The real bottom is patchier than this."),
-        (maps.error, "The standard error of the estimate. A single new sample would vary more than this."),
-        (
-            maps.extrapolation,
-            "Far from the samples, or beyond their covariates, the map depends mostly on the formula.",
-        ),
-    ]
-    return [Picture.of_map(maps, *drawing) for drawing in progress.part(0, 1, "Drawing").over(drawings)]
-
-
-def _maps(*arguments: Any) -> Maps:
-    # Matplotlib is slow to import, and no other method of a model should wait for it.
-    from .map_figures import Maps
-
-    return Maps(*arguments)
-
-
-def _add_maps(
-    page: Page,
-    checked: Page,
-    model: FittedModel,
-    raster: Path,
-    marked: list[tuple[Any, str]],
-    options: Mapping[str, Any],
-    progress: Progress,
-) -> Maps:
-    """Drawing and the checks hold Python's lock, and kriging leaves it free, so they go side by side."""
-    judging = ThresholdOptions.pick(options)
-    with alongside(partial(_mapped, model, raster, options)) as mapping:
-        maps = _maps(model, raster, marked, options.get("note"))
-        mapped = mapping(progress.part(0, 0.3))
-    with alongside(partial(_of_whole_area, model, options)) as estimating:
-        page.maps += _pictures(maps, judging, progress.part(0.3, 0.4))
-        _add_checks(checked, model, progress.part(0.4, 0.75))
-        _add_findings(page, maps, mapped, estimating(progress.part(0.75, 1)), judging)
-    return maps
 
 
 def _add_checks(page: Page, model: FittedModel, progress: Progress) -> None:
@@ -250,20 +154,21 @@ def report(
     with atomic_output(out, overwrite, inputs) as temporary, tempfile.TemporaryDirectory() as scratch:
         marked = [] if own.zones is None else _add_zones(page, model, timed, share.part(0, 0.2))
         checked, raster = Page(), Path(scratch, "map.tif")
+        check = partial(_add_checks, checked, model)
         if asked or (placed and not {*covariates(model)} - {model.options.time}):
             end = 0.65 if dredging else 1.0
             middle = end if model.options.time is None else end - 0.2
-            maps = _add_maps(page, checked, model, raster, marked, timed, share.part(0.2, middle))
+            maps = add_maps(page, model, raster, marked, timed, share.part(0.2, middle), check)
             if model.options.time is not None:
                 add_times(page, maps, timed, share.part(middle, end))
             add_remedy(page, maps, timed, share.part(end, 1))
         else:
-            maps = _maps(model, None, marked, own.note)
+            maps = maps_of(model, None, marked, own.note)
             if placed:
                 needed = listing(map(repr, covariates(model)))
                 advice = f"They need {needed}: give rasters (--raster) or constants (--set)."
                 page.notices.append(left_out("predicted maps", advice))
-            _add_checks(checked, model, share.part(0.2, 1))
+            check(share.part(0.2, 1))
         if placed:
             page.maps.append(
                 Picture.of_map(maps, maps.observed, "The value that was measured in each sample.")
