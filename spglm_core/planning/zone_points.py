@@ -112,6 +112,11 @@ class Spacing:
         return min(max(self.wanted, finest), spacing_for(water, self.fewest))
 
 
+def _normal(water: Any) -> Any:
+    """The same water then gives the same points, wherever its outline starts. Shapely 1.7 cannot do it."""
+    return water.normalize() if hasattr(water, "normalize") else water
+
+
 def read_zoning(
     model: FittedModel, polygons: Any, spacing: Spacing, progress: Progress, counted: Bools | None = None
 ) -> Zoning:
@@ -123,8 +128,7 @@ def read_zoning(
     sites = sites if counted is None else sites[counted]
     if not any(shape.area for shape in layer.shapes):
         raise InputError("The zones must be polygons, and this layer has none.")
-    # In its normal form the same water gives the same points, wherever its outline starts.
-    waters = [water_in(model, shape).normalize() for shape in progress.part(0, 0.2).over(layer.shapes)]
+    waters = [_normal(water_in(model, shape)) for shape in progress.part(0, 0.2).over(layer.shapes)]
     if not any(water.area for water in waters):
         raise InputError("None of the zones overlaps the water. Check their CRS.")
     sizes = [spacing.of(water) if water.area else np.inf for water in waters]
