@@ -15,10 +15,9 @@ class _OnFirstUse:
 
 
 if TYPE_CHECKING:
-    from scipy import interpolate, ndimage, optimize
+    from scipy import interpolate, ndimage, optimize, stats
 else:
-    interpolate, ndimage, optimize = map(
-        _OnFirstUse, ("scipy.interpolate", "scipy.ndimage", "scipy.optimize")
-    )
+    interpolate, ndimage = _OnFirstUse("scipy.interpolate"), _OnFirstUse("scipy.ndimage")
+    optimize, stats = _OnFirstUse("scipy.optimize"), _OnFirstUse("scipy.stats")
 
-__all__ = ["interpolate", "ndimage", "optimize"]
+__all__ = ["interpolate", "ndimage", "optimize", "stats"]

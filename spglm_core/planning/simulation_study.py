@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from ..arrays import Floats
+from ..deferred import stats
 from ..errors import FitError, InputError
 from ..estimators.estimate import estimate
 from ..mapping.joint_targets import joint_at
@@ -233,9 +233,7 @@ def _behaviour(fits: pd.DataFrame, true: float) -> dict[str, float]:
         found["coverage"] = ((given["lower"] <= true) & (true <= given["upper"])).mean()
     if values.std() > 1e-9 * values.abs().max():
         # The test's p-value is tabulated for up to 5,000 values.
-        found["shapiro_w"], found["shapiro_p"] = scipy.stats.shapiro(
-            scipy.stats.zscore(values.to_numpy())[:5000]
-        )
+        found["shapiro_w"], found["shapiro_p"] = stats.shapiro(stats.zscore(values.to_numpy())[:5000])
     return found
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Callable
 
 import numpy as np
-import scipy
 from scipy.spatial import ConvexHull, Delaunay
 
 from ..arrays import Bools, Floats
 from ..backports import QhullError
+from ..deferred import stats
 from ..runtime.checkpoints import checkpoint
 
 _ANGLES = (np.arange(32) + 0.5) * np.pi / 16
@@ -83,4 +83,4 @@ def is_preferential(shares: Floats, y: Floats) -> bool:
     """Whether sites crowd where values are high, so much that their plain mean misleads."""
     if effective_count(shares) > 0.65 * len(y) or y.min() < 0 or not y.mean() > 2 * (shares @ y):
         return False
-    return bool(scipy.stats.spearmanr(shares, y)[0] < -max(0.3, 2.5 / np.sqrt(len(y))))
+    return bool(stats.spearmanr(shares, y)[0] < -max(0.3, 2.5 / np.sqrt(len(y))))

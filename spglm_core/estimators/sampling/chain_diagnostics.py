@@ -6,10 +6,10 @@ Every function takes the draws of one quantity with the shape (chains, draws).
 from __future__ import annotations
 
 import numpy as np
-import scipy
 from scipy import special
 
 from ...arrays import Floats
+from ...deferred import stats
 
 
 def _halves(draws: Floats) -> Floats:
@@ -19,7 +19,7 @@ def _halves(draws: Floats) -> Floats:
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    ranks = scipy.stats.rankdata(draws).reshape(draws.shape)
+    ranks = stats.rankdata(draws).reshape(draws.shape)
     return special.ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))
 
 

@@ -12,10 +12,10 @@ from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
-import scipy
 from scipy import special
 
 from ...arrays import Bools, Floats
+from ...deferred import stats
 from ...stats.families.standard import draw_poisson
 from ...stats.families.tweedie import tweedie_constant, tweedie_kernel
 from .lattice import interpolated
@@ -183,17 +183,15 @@ class Matched(Predictive):
     def log_density(self, y: Floats) -> Floats:
         mean, shape = self._centre, self._shape(self._centre, self.variance)
         if self.scale == "count":
-            return scipy.stats.nbinom.logpmf(np.rint(y), shape, shape / (shape + mean))
+            return stats.nbinom.logpmf(np.rint(y), shape, shape / (shape + mean))
         if self.scale == "amount":
             dispersion = np.sqrt(mean) / np.minimum(shape, 1e5)
             return tweedie_kernel(y, np.log(mean), dispersion, 1.5) + tweedie_constant(y, dispersion, 1.5)
         if self.scale == "positive":
-            return scipy.stats.gamma.logpdf(y, shape, scale=mean / shape)
+            return stats.gamma.logpdf(y, shape, scale=mean / shape)
         if self.scale == "share":
-            return scipy.stats.beta.logpdf(np.clip(y, 1e-9, 1 - 1e-9), shape * mean, shape * (1 - mean))
-        return scipy.stats.betabinom.logpmf(
-            np.rint(y * self.trials), self.trials, shape * mean, shape * (1 - mean)
-        )
+            return stats.beta.logpdf(np.clip(y, 1e-9, 1 - 1e-9), shape * mean, shape * (1 - mean))
+        return stats.betabinom.logpmf(np.rint(y * self.trials), self.trials, shape * mean, shape * (1 - mean))
 
     def draw(self, rng: np.random.Generator, scores: Floats) -> Floats:
         mean = np.clip(self.mean_at(scores), 1e-100, self.support[1] - 1e-12)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import ClassVar
 
 import numpy as np
-import scipy
 
 from ...arrays import Floats
+from ...deferred import stats
 from ..parameters import Parameter
 from .base import Derivatives, Family
 from .standard import NegativeBinomial, Poisson
@@ -85,7 +85,7 @@ class TruncatedPoisson(_Truncated):
     untruncated = Poisson
 
     def _untruncated_quantile(self, level: Floats, mu: Floats) -> Floats:
-        return scipy.stats.poisson.ppf(level, mu)
+        return stats.poisson.ppf(level, mu)
 
 
 class TruncatedNegativeBinomial(_Truncated):
@@ -100,4 +100,4 @@ class TruncatedNegativeBinomial(_Truncated):
         return mu / -np.expm1(-self.dispersion * np.log1p(mu / self.dispersion))
 
     def _untruncated_quantile(self, level: Floats, mu: Floats) -> Floats:
-        return scipy.stats.nbinom.ppf(level, self.dispersion, self.dispersion / (self.dispersion + mu))
+        return stats.nbinom.ppf(level, self.dispersion, self.dispersion / (self.dispersion + mu))
