@@ -56,7 +56,7 @@ class PathRuler:
     """Exact paths."""
 
     graph: ShoreGraph
-    landmarks = 512
+    landmarks: int
 
     def lengths(self, start: Floats, end: Floats) -> Floats:
         return np.hypot(*(start - end).T)

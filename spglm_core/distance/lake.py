@@ -54,6 +54,8 @@ class Lake:
 
     kind = "path"
     """The name of its metric of shortest paths."""
+    landmarks = 512
+    """From how many places its embedding measures the water."""
 
     def __init__(self, geometry: Any, cell_size: float | None = None) -> None:
         self.outline = geometry if isinstance(geometry, Outline) else Outline.of(geometry)
@@ -63,6 +65,7 @@ class Lake:
         self._fields: dict[tuple[str, bytes], SourceFields] = {}
         self._derived: dict[Hashable, Any] = {}
         self._graph: ShoreGraph | None = None
+        self._sketch: Lake | None = None
         # An embedding takes seconds, in which other threads may use the graph. Its lock is taken first.
         self._lock, self._embedding_lock = threading.RLock(), threading.RLock()
         if cell_size is not None and cell_size < (least := self.outline.spacing_for(_MOST_GRID_POINTS)):
@@ -83,6 +86,14 @@ class Lake:
     def plain(self) -> Lake:
         """The same water with exact paths and no resistance."""
         return self
+
+    @property
+    def sketch(self) -> Lake:
+        """The same water with a quicker embedding, for where that only links places and predicts nothing."""
+        with self._lock:
+            if self._sketch is None:
+                self._sketch = _Sketch(self)
+            return self._sketch
 
     def derived(self, key: Hashable, build: Callable[[], Kept]) -> Kept:
         """Return something that is worked out from the lake, and keep it for the next job that asks."""
@@ -119,7 +130,7 @@ class Lake:
         """Roughly the memory taken by all that has been built."""
         views = 0 if self._graph is None else 2 * self._graph.views.rays.nbytes
         nodes = len(self.outline.vertices) + sum(len(e.position) for e in list(self.embeddings.values()))
-        kept = [*self._fields.values(), *self._derived.values()]
+        kept = [*self._fields.values(), *self._derived.values(), *filter(None, [self._sketch])]
         return views + 500 * nodes + sum(one.nbytes for one in kept)
 
     def contains(self, xy: Floats) -> Bools:
@@ -251,11 +262,14 @@ class Lake:
                 found = in_plane(body.mesh, dimension)
             else:
                 found = embed(
-                    PathRuler(graph), Mesh.of(body.outline, spacing), dimension, progress.part(0.15, 1)
+                    PathRuler(graph, self.landmarks),
+                    Mesh.of(body.outline, spacing),
+                    dimension,
+                    progress.part(0.15, 1),
                 )
             return lake_state.pack_embeddings({(0, dimension): found})
 
-        inputs = body.outline.vertices, body.outline.ring_offsets, spacing, dimension
+        inputs = body.outline.vertices, body.outline.ring_offsets, spacing, dimension, self.landmarks
         return lake_state.unpack_embeddings(cached("embedding", inputs, embedded))[0, dimension]
 
     def spacing_in(self, body: Lake, points: float = 4000) -> float:
@@ -317,3 +331,18 @@ class Lake:
         lake = cls(outline, cell_size)
         lake.embeddings = embeddings
         return lake
+
+
+class _Sketch(Lake):
+    landmarks = 160
+
+    def __init__(self, lake: Lake) -> None:
+        super().__init__(lake.outline, lake.chosen_cell_size)
+        self._plain = lake
+
+    @property
+    def plain(self) -> Lake:
+        return self._plain
+
+    def water_of(self, xy: Floats) -> Ints:
+        return self._plain.water_of(xy)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Callable, NamedTuple, cast
 
@@ -13,7 +14,7 @@ from ..model.distance_choice import is_raw, metric_of
 from ..model.state import FittedModel
 from ..notices import Notice
 from ..prediction.distributions.predictive import Predictive, joined
-from ..prediction.kriging import Kriged
+from ..prediction.kriging import Kriged, is_member
 from ..prediction.simulation.joint import Joint, Working, error_scores, field_scores, unconditional
 from ..prediction.simulation.mixed_joint import AnyJoint, MixedJoint
 from ..runtime.checkpoints import CHECKING, watched
@@ -47,7 +48,10 @@ def prepare_joint(model: FittedModel, progress: Progress) -> list[Notice]:
     """Embed the water if that is still to do, and say what the joint distribution assumes beyond the fit."""
     notices = []
     if is_raw(model.metric):
-        metric_of(model.survey, "embedded", model.options.covariance, progress)
+        survey, first = model.survey, (model.members[0].model if model.members else model).parts[0]
+        if survey.lake is not None and is_member(first.problem):
+            survey = replace(survey, lake=survey.lake.sketch)
+        metric_of(survey, "embedded", model.options.covariance, progress)
         message = (
             "The correlation between places is computed from approximate distances through the water (an "
             "embedding). The prediction at each single place is the same as on the map."

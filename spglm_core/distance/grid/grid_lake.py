@@ -43,6 +43,10 @@ class GridLake(Lake):
         return self._plain
 
     @property
+    def sketch(self) -> Lake:
+        return self._plain.sketch if self.resistance is None else self
+
+    @property
     def mesh(self) -> Mesh:  # type: ignore[override]
         return self._plain.mesh
 

@@ -8,13 +8,14 @@ scores, which have the correlation of the kriging errors. That error has two ind
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Union, cast
 
 import numpy as np
 from scipy import special
 
 from ...arrays import Floats
+from ...distance.water_metrics import PathMetric
 from ...runtime.checkpoints import checkpoint
 from ...runtime.products import product
 from ...runtime.progress import SILENT, Progress
@@ -135,7 +136,10 @@ class Joint:
 
 
 def field_of(problem: Problem, fit: Fit) -> FittedField:
-    return FittedField(problem.places, problem.covariance, fit.parameters)
+    places = problem.places
+    if is_member(problem) and isinstance(places.metric, PathMetric):
+        places = replace(places, metric=replace(places.metric, lake=places.metric.lake.sketch))
+    return FittedField(places, problem.covariance, fit.parameters)
 
 
 def error_scores(

@@ -24,7 +24,7 @@ _EXACT_SITES = 2000
 _SCREEN = 32
 # The nearest sites and the nearest earlier points. Early points set the broad pattern, and get more.
 _EARLY_POINTS, _EARLY_NEIGHBOURS, _NEIGHBOURS = 4000, (24, 32), (8, 16)
-_BRISK_NEIGHBOURS = (12, 20)
+_BRISK_NEIGHBOURS = (12, 20), (6, 12)
 _CHUNK_ENTRIES = 200_000
 
 
@@ -86,7 +86,7 @@ def sequence_of(
 
     ``brisk`` halves the work for a rough field, and makes the error of a large area's mean about 1% larger.
     """
-    early = _BRISK_NEIGHBOURS if brisk and field.covariance.rough else _EARLY_NEIGHBOURS
+    early, late = _BRISK_NEIGHBOURS if brisk and field.covariance.rough else (_EARLY_NEIGHBOURS, _NEIGHBOURS)
     count, own = len(points), np.ones(len(points))
     if not field.variance:
         return Sequence(np.zeros(0, dtype=np.intp), np.zeros((0, 0)), own)
@@ -100,7 +100,7 @@ def sequence_of(
     depth, blocks, start = np.zeros(count, dtype=np.intp), [], exact
     while start < count:
         stop = min(count, start + start // 4 + 1)
-        of_sites, of_points = early if start < _EARLY_POINTS else _NEIGHBOURS
+        of_sites, of_points = early if start < _EARLY_POINTS else late
         of_sites, tree = min(of_sites, len(sites)), cKDTree(place[:stop], balanced_tree=False)
         size = _CHUNK_ENTRIES // (of_sites + of_points) ** 2
         for at in range(start, stop, size):
