@@ -9,13 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats
-from ...deferred import interpolate
 from ...errors import InputError
 from ...runtime.products import product
 from .separations import Inputs, Separations
 from .terms import Term
 
 _KNOTS = 10
+
+
+def _gram(gaps: Floats) -> Floats:
+    """The integrals of products of the hat functions at the inner knots."""
+    return np.diag((gaps[:-1] + gaps[1:]) / 3) + np.diag(gaps[1:-1] / 6, 1) + np.diag(gaps[1:-1] / 6, -1)
 
 
 @dataclass(frozen=True)
@@ -41,22 +45,37 @@ class Smooth(Term):
         if len(distinct) < 4:
             raise InputError(f"{label} needs at least 4 distinct values among the sites. Use a plain term.")
         knots = np.quantile(distinct, np.linspace(0, 1, min(_KNOTS, len(distinct))))
-        cardinal = interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+        cardinal = cls(label, knots, np.eye(len(knots)))
         # The second derivative is straight between knots, so its square has an exact integral.
-        gaps, bends = np.diff(knots), cardinal(knots[1:-1], 2)
-        gram = np.diag((gaps[:-1] + gaps[1:]) / 3) + np.diag(gaps[1:-1] / 6, 1) + np.diag(gaps[1:-1] / 6, -1)
-        heights = np.linalg.pinv(np.linalg.cholesky(gram).T @ bends)
+        gaps, bends = np.diff(knots), cardinal._bends[1:-1]
+        heights = np.linalg.pinv(np.linalg.cholesky(_gram(gaps)).T @ bends)
         line, at_knots = (np.column_stack([np.ones(len(at)), (at - x.mean()) / x.std()]) for at in (x, knots))
-        heights -= at_knots @ np.linalg.lstsq(line, cardinal(x) @ heights, rcond=None)[0]
-        return (*terms, cls(label, knots, heights / np.sqrt(np.sum((cardinal(x) @ heights) ** 2) / len(x))))
+        heights -= at_knots @ np.linalg.lstsq(line, cardinal.basis(x) @ heights, rcond=None)[0]
+        return (
+            *terms,
+            cls(label, knots, heights / np.sqrt(np.sum((cardinal.basis(x) @ heights) ** 2) / len(x))),
+        )
 
     @cached_property
-    def _spline(self) -> interpolate.CubicSpline:
-        return interpolate.CubicSpline(self.knots, self.heights, bc_type="natural")
+    def _bends(self) -> Floats:
+        """The columns' second derivatives at the knots. scipy's spline would take a map longer to import."""
+        gaps = np.diff(self.knots)
+        turns = np.diff(np.diff(self.heights, axis=0) / gaps[:, None], axis=0)
+        return np.pad(np.linalg.solve(_gram(gaps), turns), ((1, 1), (0, 0)))
 
     def basis(self, covariate: Floats) -> Floats:
         """The columns, along a further last axis."""
-        return self._spline(np.clip(covariate, self.knots[0], self.knots[-1]))
+        knots, count = self.knots, len(self.knots)
+        x = np.clip(covariate, knots[0], knots[-1]).ravel()
+        left = np.clip(np.searchsorted(knots, x) - 1, 0, count - 2)
+        gap, shares, rows = np.diff(knots)[left], np.zeros((len(x), 2 * count)), np.arange(len(x))
+        for knot, share in ((left, (knots[left + 1] - x) / gap), (left + 1, (x - knots[left]) / gap)):
+            shares[rows, knot], shares[rows, count + knot] = (
+                share,
+                (share * share * share - share) * gap**2 / 6,
+            )
+        found = product(shares, np.vstack([self.heights, self._bends]))
+        return found.reshape(*np.shape(covariate), self.heights.shape[1])
 
     def pattern(self, pairs: Separations, values: Mapping[str, float]) -> Floats:
         if (ends := pairs.ends(self.label)) is None:
