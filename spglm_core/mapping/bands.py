@@ -36,14 +36,15 @@ def failing(predictive: Predictive, threshold: float, direction: str) -> tuple[F
 
 @dataclass(frozen=True)
 class Outcomes:
-    """What is asked of a predictive distribution."""
+    """What is asked of a predictive distribution. The ``limits`` of a new sample are its costliest part."""
 
     judging: ThresholdOptions
     extras: OutputOptions
+    limits: bool = True
 
     @property
     def names(self) -> tuple[str, ...]:
-        names = ["mean", "se", "lower", "upper", "extrapolation"]
+        names = ["mean", "se", *["lower", "upper"] * self.limits, "extrapolation"]
         for threshold in map(label, self.judging.thresholds):
             side = self.judging.direction
             names += [f"p_{side}_{threshold}", f"p_mean_{side}_{threshold}", f"class_{threshold}"]
@@ -56,7 +57,7 @@ class Outcomes:
 
     def values(self, model: FittedModel, located: Located, predictive: Predictive) -> list[Floats]:
         """One array for each name."""
-        limits = [predictive.quantile(0.025), predictive.quantile(0.975)]
+        limits = [predictive.quantile(level) for level in (0.025, 0.975) if self.limits]
         found = [predictive.mean, predictive.se, *limits, extrapolation(model, located, predictive)]
         withheld = np.zeros(len(predictive), dtype=bool)
         for threshold in self.judging.thresholds:

@@ -39,7 +39,7 @@ from .map_extent import Area, area_of
 from .map_memory import MapMemory, Predict, predictor_for_map
 from .occasions import clock_of, occasions_of, sources_at
 
-_WINDOW = 256
+_WINDOW, _FEW_WINDOWS = 256, 16
 _AMOUNTS = ("mean", "se", "lower", "upper", "q_", "trend", "median", "observation_se", "difference", "total")
 Tally = Counter[tuple[str, str]]
 
@@ -164,6 +164,19 @@ def surface(
     """
     refuse_unknown(options, *groups_of("surface"))
     outcomes = Outcomes(ThresholdOptions.pick(options), OutputOptions.pick(options))
+    return map_of(outcomes, model, out, options, Progress.of(progress), overwrite, memory)
+
+
+def map_of(
+    outcomes: Outcomes,
+    model: FittedModel,
+    out: str | os.PathLike[str],
+    options: Mapping[str, Any],
+    progress: Progress,
+    overwrite: bool = False,
+    memory: MapMemory | None = None,
+) -> Surface:
+    """`surface`, with the bands given."""
     supplied, names, judging = CovariateOptions.pick(options), outcomes.names, outcomes.judging
     tags = {"SPGLM_DIRECTION": judging.direction, "SPGLM_CONFIDENCE": str(judging.confidence)}
     if times := TimesOptions.pick(options).times:
@@ -174,18 +187,10 @@ def surface(
         tags["SPGLM_TIMES"] = json.dumps(dict(zip_longest((one.label for one in occasions), dates or ())))
     else:
         sources = (CovariateSource(model, supplied),)
-    tiles, share = (
-        _Tiles(
-            model,
-            area_of(model, GridOptions.pick(options)),
-            sources,
-            outcomes,
-            predictor_for_map(model, memory),
-        ),
-        Progress.of(progress),
-    )
+    area = area_of(model, GridOptions.pick(options))
+    tiles = _Tiles(model, area, sources, outcomes, predictor_for_map(model, memory))
     remarks = threshold_notices(model, judging.thresholds) + side_notices(model, judging)
-    return write_map(model, out, tiles, names, sources, options, overwrite, share, tags, lambda _: remarks)
+    return write_map(model, out, tiles, names, sources, options, overwrite, progress, tags, lambda _: remarks)
 
 
 def write_map(
@@ -204,6 +209,10 @@ def write_map(
     area, grid_options, tally = tiles.area, GridOptions.pick(options), Tally()
     inputs = (*model.paths, *sources[0].paths, grid_options.clip, grid_options.template)
     path, windows = check_output(out, overwrite, inputs), area.grid.windows(_WINDOW)
+    if (
+        2 < len(windows) <= _FEW_WINDOWS
+    ):  # the fullest first, so that no core is left with a long one at the end
+        windows.sort(key=lambda window: -len(area.cells(window)[1]))
     cog, finishing = RasterOptions.pick(options).cog, progress.part(0.9, 1, "Finishing the map")
     with write_geotiff(
         out, area.grid, names, overwrite=overwrite, cog=cog, inputs=inputs, progress=finishing

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, Callable
 import pandas as pd
 
 from .. import limits
-from ..mapping.bands import label
-from ..mapping.surfaces import Surface, surface, surface_size
+from ..mapping.bands import Outcomes, label
+from ..mapping.surfaces import Surface, map_of, surface_size
 from ..model.state import FittedModel
 from ..options.jobs import groups_of
-from ..options.mapping import GridOptions, ThresholdOptions
+from ..options.mapping import GridOptions, OutputOptions, ThresholdOptions
 from ..planning.zone_estimates import zones
 from ..planning.zone_points import HECTARE, whole_area
 from ..runtime.progress import Progress
@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 def _mapped(model: FittedModel, raster: Path, options: Mapping[str, Any], progress: Progress) -> Surface:
     size = surface_size(model, **given(options, GridOptions))
     limits.REPORT_CELLS.check(size.width * size.height)
-    return surface(model, str(raster), progress=progress, **given(options, *groups_of("surface")))
+    drawn = Outcomes(ThresholdOptions.pick(options), OutputOptions(), limits=False)
+    return map_of(drawn, model, raster, given(options, *groups_of("surface")), progress)
 
 
 def _of_whole_area(model: FittedModel, options: Mapping[str, Any], progress: Progress) -> pd.Series | None:
@@ -112,9 +113,10 @@ def add_maps(
     """Kriging leaves Python's lock free, so the drawing and the step ``meanwhile`` go on beside it."""
     judging = ThresholdOptions.pick(options)
     drawn, averaged = partial(_mapped, model, raster, options), partial(_of_whole_area, model, options)
-    with alongside(drawn) as mapping, alongside(averaged) as estimating:
+    with alongside(drawn) as mapping:
         maps = maps_of(model, raster, marked, options.get("note"))
         mapped = mapping(progress.part(0, 0.3))
+    with alongside(averaged) as estimating:
         page.maps += _pictures(maps, judging, progress.part(0.3, 0.4))
         meanwhile(progress.part(0.4, 0.75))
         _add_findings(page, maps, mapped, estimating(progress.part(0.75, 1)), judging)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from many_sites import SIDE, survey
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
 from shapely.geometry import box
 
 import spglm_core as sg
@@ -17,6 +18,7 @@ from spglm_core.prediction.simulation import field, sequential
 from spglm_core.prediction.simulation.joint import field_of
 from spglm_core.stats.covariance.separations import Targets
 from spglm_core.stats.covariance.shared_distances import distances_to, sharing_distances
+from spglm_core.stats.covariance.smooth import Smooth
 
 
 @pytest.mark.parametrize(("response", "layout"), [("count", "uniform"), ("value", "clusters")])
@@ -90,6 +92,33 @@ def test_the_quick_proof_of_no_separation_never_contradicts_the_linear_program()
         moves = design * np.where(present, 1, -1)[:, None]
         found.add((_balanced(moves), bool((moves @ ascent(moves.sum(axis=0), moves) > 1e-6).any())))
     assert found - {(False, False)} == {(True, False), (False, True)}
+
+
+def test_the_defaults_quicker_embedding_leaves_a_zone_as_it_was(monkeypatch):
+    water = lakes.horseshoe()
+    xy = lakes.scatter(water, 40)
+    sites = survey(40).assign(
+        x=xy[:, 0], y=xy[:, 1], value=lambda table: table["noise"] + 3 * xy[:, 0] / np.ptp(xy[:, 0])
+    )
+
+    def zone():
+        model = sg.fit(
+            "value", sites, crs="local", water=water, distance="path", family="gaussian", method="auto"
+        )
+        found = model.zones(water, spacing=water.area**0.5 / 25, draws=400)
+        return found[["mean", "se", "lower", "upper"]].to_numpy()[0]
+
+    quick = zone()
+    monkeypatch.setattr(Lake, "sketch", property(lambda lake: lake))
+    change = np.abs(quick - zone()) / quick[1]
+    assert change[0] == 0 < change[1:].max() < 0.02
+
+
+def test_a_curves_basis_is_the_natural_spline():
+    x = np.random.default_rng(0).gamma(2, size=70)
+    (term,), at = Smooth.added((), "s(x)", x), np.linspace(-1, 12, 60).reshape(20, 3)
+    spline = CubicSpline(term.knots, term.heights, bc_type="natural")
+    assert_allclose(term.basis(at), spline(np.clip(at, x.min(), x.max())), atol=1e-12)
 
 
 def test_parts_and_subsets_of_targets_share_one_measurement(monkeypatch):

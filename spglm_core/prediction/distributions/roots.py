@@ -73,11 +73,13 @@ def invert_between(
     found, span = low.astype(float), (high - low)[live]
     stretch, aim = np.log1p(span / (np.abs(low[live]) + 0.01 * span)), special.ndtri(level[live])
 
+    def go_to(t: Floats, rows: Ints) -> None:
+        share = np.expm1(t * stretch[rows]) / np.expm1(stretch[rows])
+        found[live[rows]] = low[live[rows]] + span[rows] * share
+
     def miss(t: Floats, rows: Ints) -> Floats:
         checkpoint()
-        found[live[rows]] = low[live[rows]] + span[rows] * np.expm1(t * stretch[rows]) / np.expm1(
-            stretch[rows]
-        )
+        go_to(t, rows)
         return special.ndtri(np.clip(cdf(found[live[rows]], live[rows]), 1e-14, 1 - 1e-14)) - aim[rows]
 
     a, b, miss_b = np.zeros(len(live)), np.ones(len(live)), np.zeros(len(live))
@@ -92,10 +94,14 @@ def invert_between(
         miss_t = miss(t, rows)
         crossed = miss_t * miss_b[rows] < 0
         shrink = 1 - miss_t / miss_b[rows]
+        # From so near, and closing in so fast, one more secant step is sure to do and need not be tried.
+        last = (np.abs(miss_t) < 20 * tolerance) & (np.abs(1 - shrink) < 0.2) & (np.abs(miss_b[rows]) < 0.3)
+        step = (t - b[rows])[last] * (1 - shrink[last]) / shrink[last]
+        go_to(np.clip(t[last] + step, 0, 1), rows[last])
         a[rows], miss_a[rows] = (
             np.where(crossed, b[rows], a[rows]),
             np.where(crossed, miss_b[rows], miss_a[rows] * np.where(shrink > 0.05, shrink, 0.5)),
         )
         b[rows], miss_b[rows] = t, miss_t
-        rows = rows[(np.abs(miss_t) > tolerance) & (np.abs(t - a[rows]) > tolerance / 100)]
+        rows = rows[~last & (np.abs(miss_t) > tolerance) & (np.abs(t - a[rows]) > tolerance / 100)]
     return found
