@@ -11,7 +11,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -73,10 +73,10 @@ def first_release():
         yield Path(folder)
 
 
-def _version_and_run(function, arguments):
+def _with_its_source(function, arguments):
     import spglm_core
 
-    return spglm_core.__file__, _run(function, arguments)
+    return spglm_core.__file__, function(*arguments)
 
 
 def against_first_release(function, *arguments):
@@ -86,13 +86,13 @@ def against_first_release(function, *arguments):
         for source in [*runs] * 5:
             sys.path.insert(0, str(source))  # a new process is given this path
             try:
-                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                    used, found = process.submit(_version_and_run, function, arguments).result()
+                found = run(_with_its_source, function, arguments)
             finally:
                 del sys.path[0]
+            used, answer = found.answer
             if not Path(used).is_relative_to(source):
                 raise RuntimeError(f"{used} was run in place of the library in {source}")
-            runs[source].append(found)
+            runs[source].append(replace(found, answer=answer))
     old, new = (min(each, key=lambda found: found.seconds) for each in runs.values())
     show("spglm", new)
     show("the first release", old, new)

@@ -6,23 +6,17 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..runtime.cache import Arrays, cached
 from .outline import Outline, divide
+from .ragged import groups
 from .triangulation import triangulate
 
 NEXT, PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])
 _SEED_CELLS = 128
-
-
-def _groups(first: Ints, second: Ints, count: int) -> Ints:
-    links = coo_matrix((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(np.intp)
 
 
 class Mesh:
@@ -49,8 +43,8 @@ class Mesh:
         self.twin = _twins(self.triangles)
         side = np.flatnonzero(passable)
         twin = self.twin[side]
-        self.water = _groups(side // 3, twin // 3, self.wet)
-        self.nodes = _groups(side, twin - twin % 3 + NEXT[twin % 3], 3 * self.wet).reshape(-1, 3)
+        self.water = groups(side // 3, twin // 3, self.wet)
+        self.nodes = groups(side, twin - twin % 3 + NEXT[twin % 3], 3 * self.wet).reshape(-1, 3)
         self.node_xy = np.empty((self.nodes.max() + 1, 2))
         self.node_xy[self.nodes] = points[self.triangles[: self.wet]]
         self.node_water = np.empty(len(self.node_xy), dtype=np.intp)

@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 from shapely.geometry import MultiPolygon, Point, Polygon
 
 from ..arrays import Bools, Floats, Ints
-from .ragged import spans
+from .ragged import groups, run_starts, spans
 
 _LAND, _WATER, _SHORE = 0, 1, 2
 _MASK_CELLS = 1_000_000
@@ -189,13 +187,11 @@ def _patches(shore: Bools) -> tuple[Ints, Ints]:
     The rim must be clear of the shore, so that a run can go on from the end of a row into the next.
     """
     flat, width = shore.ravel(), shore.shape[1]
-    starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
+    starts = np.flatnonzero(run_starts(flat))
     # Of two runs that lie side by side, one starts next to the other.
     run, beside = (
         np.tile(np.arange(1, len(starts)), 2),
         np.concatenate([starts[1:] - width, starts[1:] + width]),
     )
     alike = flat[beside] == flat[starts[run]]
-    links = run[alike], np.searchsorted(starts, beside[alike], "right") - 1
-    graph = coo_matrix((np.ones(alike.sum(), dtype=bool), links), shape=(len(starts),) * 2)
-    return starts, connected_components(graph, directed=False)[1]
+    return starts, groups(run[alike], np.searchsorted(starts, beside[alike], "right") - 1, len(starts))

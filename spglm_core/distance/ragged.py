@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Bools, Ints
 
@@ -25,13 +27,19 @@ def offsets_of(owner: Ints, lists: int) -> Ints:
     return np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=lists))])
 
 
-def run_starts(*keys: Ints) -> Bools:
+def run_starts(*keys: Ints | Bools) -> Bools:
     """Mark the members at which any of the keys changes, and the first."""
     starts = np.zeros(len(keys[0]), dtype=bool)
     starts[:1] = True
     for key in keys:
         starts[1:] |= key[1:] != key[:-1]
     return starts
+
+
+def groups(first: Ints, second: Ints, count: int) -> Ints:
+    """Number the sets into which some pairs link so many items."""
+    links = coo_matrix((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.intp)
 
 
 def batches(costs: Ints, budget: float) -> Iterator[slice]:

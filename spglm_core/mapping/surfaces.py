@@ -209,9 +209,8 @@ def write_map(
     area, grid_options, tally = tiles.area, GridOptions.pick(options), Tally()
     inputs = (*model.paths, *sources[0].paths, grid_options.clip, grid_options.template)
     path, windows = check_output(out, overwrite, inputs), area.grid.windows(_WINDOW)
-    if (
-        2 < len(windows) <= _FEW_WINDOWS
-    ):  # the fullest first, so that no core is left with a long one at the end
+    # The fullest go first, so that no core is left with a long one at the end.
+    if 2 < len(windows) <= _FEW_WINDOWS:
         windows.sort(key=lambda window: -len(area.cells(window)[1]))
     cog, finishing = RasterOptions.pick(options).cog, progress.part(0.9, 1, "Finishing the map")
     with write_geotiff(

@@ -7,7 +7,7 @@ from typing import Callable
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..backports import QhullError
 from ..deferred import stats
 from ..runtime.checkpoints import checkpoint
@@ -30,7 +30,7 @@ def area_shares(xy: Floats, in_water: Callable[[Floats], Bools] | None = None) -
         hull = ConvexHull(local)
         spacing = np.sqrt(hull.volume / len(positions))
         # Each polygon is measured along rays, which end at the bisector with a neighbour or beyond the hull.
-        closeness, linked = _to_bisectors(local, _REACH * spacing)
+        closeness, linked = _to_bisectors(local, hull.vertices, _REACH * spacing)
     except QhullError:
         return 1 / repeats[place] / len(positions)
     for *normal, offset in hull.equations:
@@ -48,20 +48,18 @@ def area_shares(xy: Floats, in_water: Callable[[Floats], Bools] | None = None) -
     return (areas / repeats)[place] / areas.sum()
 
 
-def _to_bisectors(points: Floats, reach: float) -> tuple[Floats, Bools]:
+def _to_bisectors(points: Floats, outermost: Ints, reach: float) -> tuple[Floats, Bools]:
     """One over the length of each ray, and whether each point has neighbours. The points are sorted by x.
 
     Many points are triangulated in strips, as Qhull cannot be cancelled.
     """
     closeness, linked = np.full((len(points), len(_ANGLES)), 1 / reach), np.zeros(len(points), dtype=bool)
     east = points[:, 0]
-    # Transects along a strip could not be triangulated alone, so each strip takes in the outermost points.
-    frame = ConvexHull(points).vertices if len(points) > _STRIP else np.zeros(0, dtype=np.intp)
     for first in range(0, len(points), _STRIP):
         checkpoint()
         last = min(first + _STRIP, len(points))
         near = np.arange(*np.searchsorted(east, [east[first] - 2 * reach, east[last - 1] + 2 * reach]))
-        near = np.union1d(near, frame)
+        near = np.union1d(near, outermost)  # a transect along the strip could not be triangulated alone
         # Thousands of points in an exact line take Qhull minutes, unless it may joggle them.
         joggle = "QJ" if len(near) > _MANY else None
         starts, neighbours = Delaunay(points[near], qhull_options=joggle).vertex_neighbor_vertices

@@ -38,9 +38,8 @@ def warp(xy: Floats, source: str | None, target: str | None, chosen: Chosen = ()
     new = [(col, row) for col, row, _ in tiles if (col, row) not in polynomials]
     if len(new) > _MOST_TILES:
         return shift(xy, source, target, chosen)
-    if (
-        len(new) <= _FEW_TILES
-    ):  # their neighbours are likely to follow, and cost less than setting PROJ up again
+    # The neighbours of a few tiles are likely to follow, and cost less than setting PROJ up again.
+    if len(new) <= _FEW_TILES:
         around = {(col + right, row + up) for col, row in new for right in (-1, 0, 1) for up in (-1, 0, 1)}
         new = [tile for tile in sorted(around) if tile not in polynomials]
     polynomials.update(zip(new, _fit(source, target, chosen, size, new)))

@@ -49,14 +49,12 @@ def distances_to(metric: Metric, xy: Floats) -> Floats:
         return _recalled(kept, id(metric), metric, xy)
     # They are kept in the order of the first sites that cover all positions, which mostly ask again.
     key = id(metric.lake), metric.positions.tobytes()
-    covering = len(np.unique(metric.column)) == len(metric.positions) == len(metric.column)
-    whole = (
-        cast(PathMetric, kept[key][0].metric)
-        if kept.get(key)
-        else metric
-        if covering
-        else metric.of_positions()
-    )
+    if kept.get(key):
+        whole = cast(PathMetric, kept[key][0].metric)
+    elif np.array_equal(np.sort(metric.column), np.arange(len(metric.positions))):
+        whole = metric
+    else:
+        whole = metric.of_positions()
     found = _recalled(kept, key, whole, xy)
     if np.array_equal(whole.column, metric.column):
         return found
