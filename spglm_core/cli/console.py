@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +14,8 @@ import click
 
 from ..notices import Notice
 from ..runtime.progress import ProgressCallback
+
+_FRAME_SECONDS = 0.1
 
 
 @contextmanager
@@ -25,9 +28,19 @@ def progress_bar() -> Iterator[ProgressCallback | None]:
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    # With a thread to refresh the bar, the job could not fork.
+    bar = Progress(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False)
+    shown = 0.0, ""
+
+    def draw(fraction: float, label: str) -> None:
+        nonlocal shown
+        if due := time.monotonic() - shown[0] > _FRAME_SECONDS or label != shown[1]:
+            shown = time.monotonic(), label
+        bar.update(task, completed=fraction, description=escape(label), refresh=due)
+
+    with bar:
         task = bar.add_task("Starting", total=1.0)
-        yield lambda fraction, label: bar.update(task, completed=fraction, description=escape(label))
+        yield draw
 
 
 def print_notices(notices: Iterable[Notice]) -> None:

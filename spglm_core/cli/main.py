@@ -15,6 +15,7 @@ import click
 
 from .. import __version__
 from ..errors import SpglmError
+from ..runtime.forks import allow_forks
 from . import commands
 
 
@@ -57,6 +58,7 @@ def run() -> None:
     """Run the command as a program of its own."""
     # The libraries' many objects live to the end, and searching them for garbage took a fifth of a short job.
     gc.set_threshold(200_000)
+    allow_forks()
     try:
         main(prog_name="spglm")
     finally:

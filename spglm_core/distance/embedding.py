@@ -10,14 +10,17 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats, Ints
+from ..runtime.checkpoints import CHECKING
+from ..runtime.forks import can_fork, forked
 from ..runtime.progress import Progress
-from ..runtime.threads import threaded
+from ..runtime.threads import cores, threaded
 from .fields import Fields
 from .graph import ShoreGraph
 from .mesh import Mesh
 from .stress import place_landmarks, place_nodes
 
 DIMENSION = 8
+_FEW_SOURCES = 64  # not worth a process
 
 
 @dataclass(frozen=True)
@@ -86,19 +89,29 @@ def embed(ruler: Ruler, mesh: Mesh, dimension: int, progress: Progress) -> Embed
     count = min(ruler.landmarks, max(len(nodes) // 6, dimension + 1))
     landmarks, spacing = _spread_out(edges, lengths, count, progress.part(0, 0.1))
     afloat = mesh.afloat()[1][nodes]
-    measure = ruler.measuring(afloat[landmarks], progress.part(0.1, 0.35))
-    distance = np.empty((len(nodes), count), dtype=np.float32)
-    parts = [slice(start, start + 1024) for start in range(0, len(nodes), 1024)]
-    for part, found in zip(
-        progress.part(0.35, 0.6).over(parts), threaded(measure, (afloat[part] for part in parts))
-    ):
-        distance[part] = found / spacing
+    distance = _measured(ruler, afloat[landmarks], afloat, spacing, progress.part(0.1, 0.6))
     _bridge(distance, edges, lengths / spacing, landmarks)
 
     among = distance[landmarks].astype(float)
     placed = place_landmarks((among + among.T) / 2, dimension, progress.part(0.6, 0.7))
     position[nodes] = spacing * place_nodes(placed, distance, edges, lengths / spacing, progress.part(0.7, 1))
     return Embedding(mesh, position)
+
+
+def _measured(ruler: Ruler, sources: Floats, xy: Floats, unit: float, progress: Progress) -> Floats:
+    """The (points, sources) distances. A search holds Python's lock, so only processes can share those."""
+
+    def from_some(some: Floats, share: Progress = CHECKING) -> Floats:
+        measure, distance = ruler.measuring(some, share.part(0, 0.5)), np.empty((len(xy), len(some)), "f4")
+        parts = [slice(start, start + 1024) for start in range(0, len(xy), 1024)]
+        for part, found in zip(share.part(0.5, 1).over(parts), threaded(measure, (xy[at] for at in parts))):
+            distance[part] = found / unit
+        return distance
+
+    shares = min(cores(), len(sources) // _FEW_SOURCES) if can_fork() else 1
+    if shares < 2:
+        return from_some(sources, progress)
+    return np.hstack(list(forked(from_some, np.array_split(sources, shares), progress)))
 
 
 def links_of(edges: Ints, lengths: Floats) -> csr_matrix:

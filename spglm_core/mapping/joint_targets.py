@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, Callable, NamedTuple, cast
@@ -18,12 +19,15 @@ from ..prediction.kriging import Kriged, is_member
 from ..prediction.simulation.joint import Joint, Working, error_scores, field_scores, unconditional
 from ..prediction.simulation.mixed_joint import AnyJoint, MixedJoint
 from ..runtime.checkpoints import CHECKING, watched
+from ..runtime.forks import apart, forked
 from ..runtime.progress import SILENT, Progress
 from ..runtime.threads import threaded
 from ..stats.covariance.separations import Targets
 from ..stats.covariance.shared_distances import sharing_distances
+from ..survey.reading import Survey
 
 _CHUNK = 32_768
+_FEW_TARGETS = 3000  # not worth a process
 
 
 class _Plan(NamedTuple):
@@ -44,14 +48,36 @@ def require_field(model: FittedModel) -> None:
         )
 
 
+def _linking(model: FittedModel) -> Survey:
+    """The survey, with the lake whose embedding links the model's places."""
+    survey, first = model.survey, (model.members[0].model if model.members else model).parts[0]
+    if survey.lake is not None and is_member(first.problem):
+        return replace(survey, lake=survey.lake.sketch)
+    return survey
+
+
+@contextmanager
+def preparing_joint(model: FittedModel) -> Iterator[Callable[[Progress], list[Notice]]]:
+    """Start on `prepare_joint` while the block goes on, and yield the function that finishes it."""
+    lake = _linking(model).lake
+    if lake is None or not is_raw(model.metric):
+        yield partial(prepare_joint, model)
+        return
+
+    def finish(progress: Progress) -> list[Notice]:
+        notices, embeddings = prepared(progress)
+        lake.embeddings.update(embeddings)
+        return notices
+
+    with apart(lambda progress: (prepare_joint(model, progress), dict(lake.embeddings))) as prepared:
+        yield finish
+
+
 def prepare_joint(model: FittedModel, progress: Progress) -> list[Notice]:
     """Embed the water if that is still to do, and say what the joint distribution assumes beyond the fit."""
     notices = []
     if is_raw(model.metric):
-        survey, first = model.survey, (model.members[0].model if model.members else model).parts[0]
-        if survey.lake is not None and is_member(first.problem):
-            survey = replace(survey, lake=survey.lake.sketch)
-        metric_of(survey, "embedded", model.options.covariance, progress)
+        metric_of(_linking(model), "embedded", model.options.covariance, progress)
         message = (
             "The correlation between places is computed from approximate distances through the water (an "
             "embedding). The prediction at each single place is the same as on the map."
@@ -96,11 +122,14 @@ def _of_members(
         plan_of(one, own, kriging.part(done / len(each), (done + 1) / len(each)))
         for done, (_, one, own) in enumerate(each)
     ]
-    steps, fields = [step for plan in plans for step in plan.fields], []
+    steps = [partial(step, CHECKING) for plan in plans for step in plan.fields]
     with watched(progress.part(0.3, 1)) as share:
-        for field in (threaded if side_by_side else map)(lambda step: step(CHECKING), steps):
-            fields.append(field)
-            share.update(len(fields) / len(steps))
+        if not side_by_side:
+            fields = [step() for step in share.over(steps)]
+        elif len(targets[0]) > _FEW_TARGETS:
+            fields = list(forked(lambda step: step(), steps, share))
+        else:
+            fields = list(threaded(lambda step: step(), share.over(steps)))
     joints = tuple(Joint(plan.predictive, tuple(fields.pop(0) for _ in plan.fields)) for plan in plans)
     return MixedJoint.of(tuple(weight for weight, *_ in used), joints) if used else joints[0]
 

@@ -7,6 +7,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Callable, Protocol
@@ -216,7 +217,8 @@ def write_map(
     with write_geotiff(
         out, area.grid, names, overwrite=overwrite, cog=cog, inputs=inputs, progress=finishing
     ) as writer:
-        found = run_tasks(tiles, windows, progress.part(0, 0.9, "Mapping"), ExecutionOptions.pick(options))
+        share, where = progress.part(0, 0.9, "Mapping"), ExecutionOptions.pick(options)
+        found = run_tasks(tiles, windows, share, where, rehearse=partial(_map_a_cell, tiles, windows))
         for (bands, counts), window in zip(found, windows):
             tally.update(counts)
             if bands is not None:
@@ -236,6 +238,15 @@ def write_map(
         writer.tags.update({**model_tags(model, notices), **tags})
         writer.units = {name: response_unit(model) for name in names if name.startswith(_AMOUNTS)}
     return Surface(path, names, tally["mapped", ""], _cell_size(area), notices)
+
+
+def _map_a_cell(tiles: Tiles, windows: Sequence[Window]) -> None:
+    """Have the model work out what it keeps for all cells, such as its factors and the shoreline's graph."""
+    for window in windows:
+        if len(wet := np.flatnonzero(tiles.area.cells(window)[0])):
+            row, col = divmod(int(wet[len(wet) // 2]), window.width)
+            if tiles(Window(window.row + row, window.col + col, 1, 1))[1]["mapped", ""]:
+                return
 
 
 def model_tags(model: FittedModel, notices: tuple[Notice, ...] = ()) -> dict[str, str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,10 @@ from ..gis.vectors import geo_frame
 from ..mapping.bands import label, outcome_notices, threshold_notices
 from ..mapping.covariates import CovariateSource
 from ..mapping.failing_side import side_notices
-from ..mapping.joint_targets import joint_at, prepare_joint, require_field
+from ..mapping.joint_targets import joint_at, preparing_joint, require_field
 from ..mapping.map_checks import extrapolation, unsupported
 from ..mapping.occasions import occasion_set, shown_times
+from ..model.distance_choice import is_raw
 from ..model.result_tables import beside_input
 from ..model.state import FittedModel
 from ..notices import Notice
@@ -31,7 +31,6 @@ from ..options.spec import refuse_unknown
 from ..prediction.simulation.zone_averages import BlockSampler, beyond, limits
 from ..runtime.executors import run_tasks
 from ..runtime.progress import Progress, ProgressLike
-from ..runtime.threads import alongside
 from ..stats.covariance.shared_distances import sharing_distances
 from .thiessen import Rivals, Stations, disagreement
 from .zone_points import HECTARE, Spacing, Zone, hectares_text, read_zoning
@@ -137,17 +136,19 @@ def zones(model: FittedModel, polygons: Any, *, progress: ProgressLike = None, *
         CovariateOptions.pick(options),
     )
     share, rows, tally = Progress.of(progress), [], Counter[tuple[str, str]]()
-    with alongside(partial(prepare_joint, model)) as prepared:
+    where = ExecutionOptions.pick(options)
+    with preparing_joint(model) as prepared, sharing_distances():
         source, spacing = CovariateSource(model, supplied), Spacing.suiting(model, supplied, own.spacing)
         occasion, reading = occasion_set(model, supplied), share.part(0, 0.15, "Reading the zones")
         zoning = read_zoning(model, polygons, spacing, reading, occasion.sampled if occasion else None)
+        stations = Stations.of(model, supplied, share.part(0.15, 0.15))
+        if len(zoning.zones) == 1 and is_raw(stations.metric) and not where.changed():
+            stations.at(zoning.zones[0].xy)  # its paths need not wait for the embedding
         assumed = prepared(share.part(0.15, 0.3))
-    task = _Estimates(model, source, judging, own, Stations.of(model, supplied, share.part(0.3, 0.3)))
-    for row, counts in run_tasks(
-        task, zoning.zones, share.part(0.3, 1, "Estimating the zones"), ExecutionOptions.pick(options)
-    ):
-        rows.append(row)
-        tally.update(counts)
+        task = _Estimates(model, source, judging, own, stations)
+        for row, counts in run_tasks(task, zoning.zones, share.part(0.3, 1, "Estimating the zones"), where):
+            rows.append(row)
+            tally.update(counts)
     names = ["area_ha", "mapped_ha", "extrapolated_ha", "sites", *_ESTIMATES, *_CHECKS]
     names += [name for value in judging.thresholds for name in _threshold_columns(value, judging.direction)]
     results, noun = pd.DataFrame(rows, zoning.table.index, names), "points in the zones"

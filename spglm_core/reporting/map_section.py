@@ -11,14 +11,15 @@ import pandas as pd
 
 from .. import limits
 from ..mapping.bands import Outcomes, label
+from ..mapping.covariates import CovariateSource
 from ..mapping.surfaces import Surface, map_of, surface_size
 from ..model.state import FittedModel
 from ..options.jobs import groups_of
-from ..options.mapping import GridOptions, OutputOptions, ThresholdOptions
+from ..options.mapping import CovariateOptions, GridOptions, OutputOptions, ThresholdOptions
 from ..planning.zone_estimates import zones
 from ..planning.zone_points import HECTARE, whole_area
+from ..runtime.forks import apart
 from ..runtime.progress import Progress
-from ..runtime.threads import alongside
 from . import findings
 from .sections import Page, Picture, given
 
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
 
 
 def _mapped(model: FittedModel, raster: Path, options: Mapping[str, Any], progress: Progress) -> Surface:
-    size = surface_size(model, **given(options, GridOptions))
-    limits.REPORT_CELLS.check(size.width * size.height)
     drawn = Outcomes(ThresholdOptions.pick(options), OutputOptions(), limits=False)
     return map_of(drawn, model, raster, given(options, *groups_of("surface")), progress)
 
@@ -110,14 +109,16 @@ def add_maps(
     progress: Progress,
     meanwhile: Callable[[Progress], None],
 ) -> Maps:
-    """Kriging leaves Python's lock free, so the drawing and the step ``meanwhile`` go on beside it."""
+    """The map and the whole area are worked out apart, while matplotlib loads and draws."""
     judging = ThresholdOptions.pick(options)
+    size = surface_size(model, **given(options, GridOptions))
+    limits.REPORT_CELLS.check(size.width * size.height)
+    CovariateSource(model, CovariateOptions.pick(options))  # refuses bad ones, and sets PROJ up for both
     drawn, averaged = partial(_mapped, model, raster, options), partial(_of_whole_area, model, options)
-    with alongside(drawn) as mapping:
+    with apart(drawn) as mapping, apart(averaged) as estimating:
         maps = maps_of(model, raster, marked, options.get("note"))
-        mapped = mapping(progress.part(0, 0.3))
-    with alongside(averaged) as estimating:
-        page.maps += _pictures(maps, judging, progress.part(0.3, 0.4))
-        meanwhile(progress.part(0.4, 0.75))
-        _add_findings(page, maps, mapped, estimating(progress.part(0.75, 1)), judging)
+        meanwhile(progress.part(0, 0.4))
+        mapped = mapping(progress.part(0.4, 0.6))
+        page.maps += _pictures(maps, judging, progress.part(0.6, 0.8))
+        _add_findings(page, maps, mapped, estimating(progress.part(0.8, 1)), judging)
     return maps

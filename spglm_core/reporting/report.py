@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
+
+import pandas as pd
 
 from ..errors import FitError, InputError, listing
 from ..gis.files.atomic import atomic_output
@@ -23,9 +26,10 @@ from ..options.mapping import CovariateOptions, GridOptions, ThresholdOptions
 from ..options.planning import ReportOptions, ZoneOptions
 from ..options.spec import refuse_unknown
 from ..planning.zone_estimates import zone_names, zones
+from ..runtime.forks import apart
 from ..runtime.progress import Progress, ProgressLike
 from ..survey.channel_directions import plot_directions
-from ..validation.cross_validation import cv
+from ..validation.cross_validation import Validation, cv
 from ..variography.variogram import model_variogram
 from . import findings
 from .map_section import add_maps, maps_of
@@ -71,9 +75,18 @@ def _add_zones(
     return list(zip(estimates.geometry, names))
 
 
-def _add_checks(page: Page, model: FittedModel, progress: Progress) -> None:
+def _validated(model: FittedModel, progress: Progress) -> Validation:
+    found = cv(model, progress=progress)
+    # The layer's CRS must not leave this thread.
+    columns = {name: found.sites[name].to_numpy() for name in found.sites if name != "geometry"}
+    return replace(found, sites=pd.DataFrame(columns))
+
+
+def _add_checks(
+    page: Page, model: FittedModel, validated: Callable[[Progress], Validation], progress: Progress
+) -> None:
     try:
-        validation = cv(model, progress=progress.part(0, 0.8))
+        validation = validated(progress.part(0, 0.8))
     except FitError as error:
         page.notices.append(left_out("validation", error))
     else:
@@ -151,10 +164,13 @@ def report(
     # A missing covariate is an error if anything is asked of a map, and otherwise a gap in the report.
     asked = ThresholdOptions.pick(options).thresholds or supplied.changed() or grid.changed() or dredging
     timed = at_one_time(page, model, options)
-    with atomic_output(out, overwrite, inputs) as temporary, tempfile.TemporaryDirectory() as scratch:
+    with ExitStack() as stack:
+        temporary = stack.enter_context(atomic_output(out, overwrite, inputs))
+        scratch = stack.enter_context(tempfile.TemporaryDirectory())
+        validated = stack.enter_context(apart(partial(_validated, model)))
         marked = [] if own.zones is None else _add_zones(page, model, timed, share.part(0, 0.2))
         checked, raster = Page(), Path(scratch, "map.tif")
-        check = partial(_add_checks, checked, model)
+        check = partial(_add_checks, checked, model, validated)
         if asked or (placed and not {*covariates(model)} - {model.options.time}):
             end = 0.65 if dredging else 1.0
             middle = end if model.options.time is None else end - 0.2

@@ -38,7 +38,7 @@ def watched(progress: Progress) -> Iterator[Progress]:
     if callback is None:
         yield progress
         return
-    last = progress.start, progress.label, time.monotonic()
+    last, outer = (progress.start, progress.label, time.monotonic()), _CHECK.get()
 
     def report(done: float, label: str) -> object:
         nonlocal last
@@ -49,6 +49,8 @@ def watched(progress: Progress) -> Iterator[Progress]:
         done, label, when = last
         if time.monotonic() - when > _PAUSE_SECONDS:
             Progress(report, done, done, label).update(0)
+        if outer is not None:
+            outer()
 
     with checking(repeat):
         yield replace(progress, callback=report)

@@ -14,6 +14,8 @@ from typing import Any, Callable, TypeVar
 from ..errors import InputError
 from ..options.execution import ExecutionOptions
 from .blas_threads import single_threaded_blas
+from .checkpoints import watched
+from .forks import can_fork, forked
 from .progress import Progress
 from .threads import POLL_SECONDS, Crew, cores, in_company
 
@@ -32,8 +34,8 @@ _LOST = "The Dask scheduler was lost or dropped the job, so it was not finished.
 class _Threads:
     """Runs a task in threads of this process, where it stops at its next checkpoint when the job ends."""
 
-    def __init__(self, task: Callable[[Any], Any], executor: Executor, alone: bool) -> None:
-        self._task, self._executor, self.crew = task, executor, Crew(alone)
+    def __init__(self, task: Callable[[Any], Any], executor: Executor) -> None:
+        self._task, self._executor, self.crew = task, executor, Crew()
         self.workers = getattr(executor, "_max_workers", cores())
 
     def submit(self, item: Any, again: bool = False) -> Future[Any]:
@@ -145,7 +147,7 @@ def _connect(address: str) -> Any:
 
 @contextmanager
 def _runner(
-    task: Callable[[Any], Any], where: ExecutionOptions, count: int, light: bool
+    task: Callable[[Any], Any], where: ExecutionOptions, light: bool
 ) -> Iterator[_Threads | _Processes | _Cluster]:
     with ExitStack() as stack:
         executor = where.executor
@@ -158,7 +160,7 @@ def _runner(
         elif executor is None or isinstance(executor, ThreadPoolExecutor):
             stack.enter_context(single_threaded_blas())
             pool = executor or stack.enter_context(ThreadPoolExecutor(1 if light else cores()))
-            threads = _Threads(task, pool, alone=executor is None and count == 1)
+            threads = _Threads(task, pool)
             stack.callback(threads.crew.dismiss)
             yield threads
         else:
@@ -172,16 +174,27 @@ def run_tasks(
     where: ExecutionOptions = _HERE,
     *,
     light: bool = False,
+    rehearse: Callable[[], object] | None = None,
 ) -> Iterator[Result]:
     """Yield the task's result for each item, in order. Only a few results are held at a time.
 
     ``task`` is an instance of a module-level class, so that it can be sent to another process. Progress is
     reported from the caller's thread only. A ``light`` task works on small arrays, where threads would only
-    compete for Python's lock, and gets one unless an executor is given.
+    compete for Python's lock, and gets one unless an executor is given. A task that can ``rehearse``, and so
+    work out once all that its items share, is `forked` where that is possible.
     """
+    if where == _HERE and len(items) == 1:  # in the caller's thread, from where it may fork
+        with single_threaded_blas(), watched(progress) as share:
+            results = [task(item) for item in share.over(items)]
+        yield from results
+        return
+    if where == _HERE and rehearse is not None and can_fork():
+        rehearse()
+        yield from forked(task, items, progress)
+        return
     pending: deque[Future[Any]] = deque()
     waiting = progress.part(0, 1, "Waiting for Dask workers")
-    with _runner(task, where, len(items), light) as runner:
+    with _runner(task, where, light) as runner:
         try:
             for done in range(len(items)):
                 pending.extend(map(runner.submit, items[done + len(pending) : done + 3 * runner.workers]))

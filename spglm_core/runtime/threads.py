@@ -72,7 +72,8 @@ def _own_threads(count: int, alone: bool = False) -> Iterator[Callable[..., Futu
             crew.dismiss()
 
 
-def _spare_cores() -> bool:
+def spare_cores() -> bool:
+    """Whether this task may set other cores to work."""
     return cores() > 1 and _ALONE.get()
 
 
@@ -81,7 +82,7 @@ def threaded(function: Callable[[Item], Result], items: Iterable[Item]) -> Itera
     items, count, pending = iter(items), min(cores(), _MOST_THREADS), deque[Future[Result]]()
     first = list(islice(items, 2))
     items = chain(first, items)
-    if len(first) < 2 or not _spare_cores():
+    if len(first) < 2 or not spare_cores():
         yield from map(function, items)
         return
     with _own_threads(count) as submit:
@@ -101,7 +102,7 @@ def alongside(step: Callable[[Progress], Result]) -> Iterator[Callable[[Progress
     That reports the step's progress from the caller's thread, and returns its result or raises its error.
     Leaving the block cancels the step. With no core to spare, the step only starts when it is to be finished.
     """
-    if not _spare_cores():
+    if not spare_cores():
         yield step
         return
     latest = 0.0, ""
