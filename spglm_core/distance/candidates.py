@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from .bends import TAUT
 from .fields import Fields
 from .ragged import members, offsets_of, run_starts
 from .sight import Views, wrapped
@@ -15,8 +16,6 @@ from .sight import Views, wrapped
 # The rows of a table of views: the eye, its rays, the direction halfway between them, the angle from there
 # to either, and that direction again as `ShoreGraph.aside` gives it.
 X, Y, RAYS, _MIDDLE, _HALF, _ASIDE = 0, 1, slice(2, 6), 6, 7, 8
-
-_TAUT = 1e-3  # radians by which a path may bend away from its headland and still be tried
 
 
 @dataclass(frozen=True)
@@ -116,10 +115,8 @@ class _Outlook:
         self.some = right <= left
         self.whole = np.abs(middle) + half <= views[_HALF]
         # A taut path leaves a headland at least half a turn from where it came from.
-        self.taut_above = np.where(self.some, views[_ASIDE] + right + np.pi - _TAUT, np.nan).astype(
-            np.float32
-        )
-        self.taut_below = np.where(self.some, views[_ASIDE] + left - np.pi + _TAUT, np.nan).astype(np.float32)
+        self.taut_above = np.where(self.some, views[_ASIDE] + right + np.pi - TAUT, np.nan).astype(np.float32)
+        self.taut_below = np.where(self.some, views[_ASIDE] + left - np.pi + TAUT, np.nan).astype(np.float32)
 
 
 def _table(views: Views, eyes: Floats, triangles: Ints) -> tuple[Ints, Ints, Floats]:
@@ -136,12 +133,12 @@ def _table(views: Views, eyes: Floats, triangles: Ints) -> tuple[Ints, Ints, Flo
 def first_candidates(fields: Fields, triangles: Ints, shape: Floats) -> Candidates:
     """Return, for a box in each triangle, the sources in sight and the headlands that paths bend round."""
     graph, sources = fields.graph, len(fields.sources)
-    box, headland, bent = _table(graph.views, graph.xy, triangles)
+    box, headland, bent = _table(fields.bends.views, graph.xy, triangles)
     bent[_ASIDE] = wrapped(bent[_MIDDLE] - graph.facing[headland])
     outlook = _Outlook(bent, shape.take(box, axis=1), fields.slack)
     useful = np.flatnonzero(outlook.some)
     box, headland, bent = box[useful], headland[useful], bent.take(useful, axis=1)
-    arrival = fields.arrival[headland]
+    arrival = fields.bends.arrival[headland]
     pair = np.flatnonzero(
         (arrival >= outlook.taut_above[useful, None]) | (arrival <= outlook.taut_below[useful, None])
     )

@@ -14,6 +14,7 @@ from ..arrays import Floats, Ints
 from ..runtime.cache import Arrays, cached
 from ..runtime.checkpoints import checkpoint
 from ..runtime.progress import SILENT, Progress
+from .bends import Bends, find_bends
 from .graph import ShoreGraph
 from .ragged import batches, members, offsets_of, run_starts
 from .sight import Views, look_around, within
@@ -49,7 +50,8 @@ class Fields:
             distance, before = graph.search(self.sources, sight, engine, progress.part(0.4, 1))
             return {**vars(sight.views), "distance": distance, "before": before}
 
-        found = cached("fields", (*graph.mesh.identity, sources, engine), searched) if kept else searched()
+        self._identity = (*graph.mesh.identity, sources, engine)
+        found = cached("fields", self._identity, searched) if kept else searched()
         self.distance, self.before = found.pop("distance"), found.pop("before")
         self.views = Views(**found)
 
@@ -65,15 +67,16 @@ class Fields:
         return 2 * self.distance.nbytes + self.views.rays.nbytes + 8 * len(self.sources) ** 2
 
     @cached_property
-    def arrival(self) -> Floats:
-        """Where each source's path reaches each headland from, as `ShoreGraph.aside` gives it."""
+    def bends(self) -> Bends:
+        """What a map needs of the graph's views."""
         graph = self.graph
-        arrival = np.empty(self.before.shape, dtype=np.float32)
-        for source, before in enumerate(self.before.T):
-            back = np.where(before[:, None] >= 0, graph.xy[before], self.sources[source]) - graph.xy
-            arrival[:, source] = graph.aside(np.arange(len(back)), back)
-        arrival[np.isinf(self.distance)] = np.nan
-        return arrival
+
+        def found() -> Arrays:
+            shortest = self.at(graph.mesh.afloat()[0][graph.node], graph.xy)
+            with np.errstate(invalid="ignore"):  # in another water both are infinite
+                return find_bends(graph, self.sources, self.before, self.distance - shortest)
+
+        return Bends.of(graph, cached("bends", self._identity, found))
 
     def _legs(self, views: Views, eyes: Floats, triangle: Ints, xy: Floats) -> tuple[Ints, Ints, Floats]:
         """Every pair of a point and an eye that sees it, in the points' order, and how far apart they are."""
@@ -84,13 +87,13 @@ class Fields:
         dx, dy = dx[seen], dy[seen]
         return point[seen], eye[seen], np.sqrt(dx * dx + dy * dy)
 
-    def at(self, triangle: Ints, xy: Floats) -> Floats:
-        """Return the (points, sources) distances, trying every headland in sight of each point."""
-        result = np.empty((len(xy), len(self.sources)), self.distance.dtype)
-        views = np.diff(self.graph.views.offsets) + np.diff(self.views.offsets)
+    def at(self, triangle: Ints, xy: Floats, among: Views | None = None) -> Floats:
+        """Return the (points, sources) distances, trying all the headlands' views or just some."""
+        result, among = np.empty((len(xy), len(self.sources)), self.distance.dtype), among or self.graph.views
+        views = np.diff(among.offsets) + np.diff(self.views.offsets)
         for part in batches(views[triangle] + 2 * len(self.sources), 200_000):
             checkpoint()
-            point, headland, leg = self._legs(self.graph.views, self.graph.xy, triangle[part], xy[part])
+            point, headland, leg = self._legs(among, self.graph.xy, triangle[part], xy[part])
             offsets, leg = offsets_of(point, part.stop - part.start), leg.astype(result.dtype, copy=False)
             counts = np.diff(offsets)
             # With the points that see most first, those that have a k-th headland are the first few rows.

@@ -18,7 +18,7 @@ from .fields import Fields
 from .ragged import batches, members, offsets_of, run_starts, spans
 from .sight import within
 
-_FEW_POINTS = 32  # in a triangle: not worth a shortlist
+_FEW_POINTS = 96  # in a triangle: not worth a shortlist
 _SHIFTS = (8, 4, 0)  # bits of a point's key to ignore for boxes of 16, 4 and 1 routing cells a side
 _BLOCKS = np.array([12, 20, 32, 48, 72, 100, 144, 200, 256])
 _SMALL_BOX = 64  # points: not worth cutting up
@@ -47,7 +47,7 @@ def distances_at(fields: Fields, xy: Floats, cell_size: float, columns: Ints) ->
     triangle, xy = mesh.locate(xy)
     crowded = np.bincount(triangle, minlength=mesh.wet)[triangle] > _FEW_POINTS
     result = np.empty((len(xy), len(columns)))
-    result[~crowded] = fields.at(triangle[~crowded], xy[~crowded]).take(columns, axis=1)
+    result[~crowded] = fields.at(triangle[~crowded], xy[~crowded], fields.bends.views).take(columns, axis=1)
     rows = np.flatnonzero(crowded)
     if not len(rows):
         return result
@@ -64,7 +64,7 @@ def distances_at(fields: Fields, xy: Floats, cell_size: float, columns: Ints) ->
     levels = [_Boxes.of(part, points) for part in (triangle[rows], *(key >> shift for shift in _SHIFTS))]
     search = _Search(fields, points, levels, result, rows, columns)
     triangles = triangle[rows[levels[0].offsets[:-1]]]
-    views = np.diff(fields.graph.views.offsets)[triangles] + 4
+    views = np.diff(fields.bends.views.offsets)[triangles] + 4
     for part in batches(views * len(fields.sources), _PAIRS):
         shape = levels[0].shape[:, part]
         candidates = winnowed(first_candidates(fields, triangles[part], shape), shape, fields.slack)
