@@ -15,14 +15,16 @@ from .graph import ShoreGraph
 from .sight import Views, wrapped
 
 TAUT = 1e-3  # radians by which a path may bend away from its headland and still be tried
-_DETOUR = 1e-6  # of the water's extent: far more than round-off
+# Of the water's extent: a detour that is no round-off, and a leg that is too short to have a direction.
+_DETOUR, _CLOSE = 1e-6, 1e-5
 
 
 @dataclass(frozen=True)
 class Bends:
     """Those views, and where each source's path reaches each headland from.
 
-    ``arrival`` is as `ShoreGraph.aside` gives it, and NaN where no shortest path passes the headland.
+    ``arrival`` is as `ShoreGraph.aside` gives it. It is NaN where no shortest path passes the headland, and
+    infinite where one may leave it in any direction.
     """
 
     views: Views
@@ -42,7 +44,8 @@ def find_bends(graph: ShoreGraph, sources: Floats, before: Ints, detour: Floats)
         headland = np.flatnonzero(detour[:, source] <= _DETOUR * graph.mesh.extent)
         previous = before[headland, source]
         back = np.where(previous[:, None] >= 0, graph.xy[previous], sources[source]) - graph.xy[headland]
-        arrival[headland, source] = graph.aside(headland, back)
+        close = np.abs(back).max(axis=1) < _CLOSE * graph.mesh.extent
+        arrival[headland, source] = np.where(close, np.inf, graph.aside(headland, back))
     most, least = (pick.reduce(arrival, axis=1, initial=np.nan) for pick in (np.fmax, np.fmin))
     eye, (rx, ry, lx, ly) = graph.views.eye, graph.views.rays
     half = np.abs(np.arctan2(rx * ly - ry * lx, rx * lx + ry * ly)) / 2

@@ -153,6 +153,29 @@ def test_the_shortlists_of_a_real_map_lose_no_path():
     assert np.array_equal(metric.to_targets(cells)[::7], every_headland)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("shape", [lakes.archipelago, lakes.city_blocks])
+def test_the_headlands_that_are_left_out_serve_no_path_even_along_the_shore(shape, seed):
+    lake, random = Lake(shape(seed)), np.random.default_rng(seed)
+    corners = lake.outline.vertices
+    shore = np.vstack([corners, (corners + corners[lake.outline.following]) / 2])
+    sites = np.vstack([random.permutation(shore)[:2], lakes.scatter(lake.geometry, 2, seed)])
+    metric = lake.metric(sites, "path")
+    places = np.vstack([shore, lakes.centres(lake, lake.outline.extent / 150)])
+    every_headland = metric.fields.at(*lake.mesh.locate(places - lake.middle))[:, metric.column]
+    assert len(metric.fields.bends.views.eye) < 0.9 * len(lake.graph().views.eye)
+    np.testing.assert_allclose(metric.to_targets(places), every_headland, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("corner", [(-500, -500), (500, -500), (500, 500), (-500, 500)])
+def test_a_site_on_the_corner_of_an_island_sees_along_both_its_sides(corner):
+    lake = Lake(box(-3000, -3000, 3000, 3000).difference(box(-500, -500, 500, 500)))
+    cells, corner = lakes.centres(lake, 40), np.array(corner, dtype=float)
+    seen = ((cells - corner) * corner > 0).any(axis=1)
+    found = lake.metric(corner[None], "path").to_targets(cells)[:, 0]
+    np.testing.assert_allclose(found[seen], np.hypot(*(cells[seen] - corner).T), rtol=1e-9)
+
+
 @pytest.mark.parametrize("cell_size", [150, 5000])
 def test_the_routing_cell_size_does_not_change_a_path(cell_size):
     water = lakes.archipelago(0)
