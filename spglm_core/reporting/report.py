@@ -115,8 +115,9 @@ def _add_checks(
         page.notices += variogram.notices
         caption = (
             "The variogram shows how much two sites differ, by their distance, once the trend is removed. "
-            "Points below the grey band show that near sites are alike. The points should follow the "
-            "dashed line."
+            "Points below the grey band show that near sites are alike. The dashed line is what the model "
+            "expects on average. For skewed values such as counts, much of that comes from rare peaks, so "
+            "a survey without one lies well below it."
         )
         page.checks.append(Picture.of(variogram.plot().figure, caption))
 
