@@ -6,6 +6,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
@@ -218,11 +219,12 @@ def write_map(
         out, area.grid, names, overwrite=overwrite, cog=cog, inputs=inputs, progress=finishing
     ) as writer:
         share, where = progress.part(0, 0.9, "Mapping"), ExecutionOptions.pick(options)
-        found = run_tasks(tiles, windows, share, where, rehearse=partial(_map_a_cell, tiles, windows))
-        for (bands, counts), window in zip(found, windows):
-            tally.update(counts)
-            if bands is not None:
-                writer.write(window, bands)
+        rehearse = partial(_map_a_cell, tiles, windows)
+        with closing(run_tasks(tiles, windows, share, where, rehearse=rehearse)) as found:
+            for (bands, counts), window in zip(found, windows):
+                tally.update(counts)
+                if bands is not None:
+                    writer.write(window, bands)
         noun, hectares = (
             ("cells", area.grid.cell_area / 1e4) if len(sources) == 1 else ("cells and times", None)
         )

@@ -6,7 +6,7 @@ import time
 import uuid
 import warnings
 from collections import OrderedDict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any, Callable, TypeVar
@@ -175,7 +175,7 @@ def run_tasks(
     *,
     light: bool = False,
     rehearse: Callable[[], object] | None = None,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield the task's result for each item, in order. Only a few results are held at a time.
 
     ``task`` is an instance of a module-level class, so that it can be sent to another process. Progress is

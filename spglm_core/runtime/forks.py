@@ -49,36 +49,43 @@ class _Fork:
     """A copy of this process, which answers each number that it is sent with a step's result for it."""
 
     def __init__(self, step: Callable[[int, Progress], Any], alone: bool) -> None:
-        import multiprocessing
+        from multiprocessing.connection import Pipe
 
         self._step, self._alone, self._status = step, alone, mmap.mmap(-1, _STATUS.size)
-        self.line, theirs = multiprocessing.Pipe()
-        self._process = multiprocessing.get_context("fork").Process(target=self._serve, args=(theirs,))
-        with theirs:
-            self._process.start()
+        (self.line, theirs), parent = Pipe(), os.getpid()
+        # Nothing may unwind the copy past this point, where it would clear away the job's files.
+        held = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+        try:
+            self._pid = os.fork()
+            if not self._pid:
+                self._serve(theirs, parent)
+        finally:
+            if os.getpid() != parent:
+                os._exit(0)
+            theirs.close()
+            signal.pthread_sigmask(signal.SIG_SETMASK, held)
 
-    def _serve(self, line: Any) -> None:
+    def _serve(self, line: Any, parent: int) -> None:
         gc.freeze()  # the first process's garbage is not ours to finalise
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
         self.line.close()
-        parent = os.getppid()
 
         def check() -> None:
             if os.getppid() != parent:
-                sys.exit(1)
+                os._exit(0)
 
         def note(done: float, label: str) -> None:
             _STATUS.pack_into(self._status, 0, done, label.encode())
             check()
 
-        with suppress(EOFError, ConnectionError), checking(check), in_company(not self._alone):
+        with checking(check), in_company(not self._alone):
             while True:
                 number = line.recv()
                 try:
-                    answer = self._step(number, Progress(note)), None, ""
+                    line.send((self._step(number, Progress(note)), None, ""))
                 except Exception as error:
-                    answer = None, error, traceback.format_exc()
-                line.send(answer)
+                    line.send((None, error, traceback.format_exc()))
 
     @property
     def status(self) -> tuple[float, str]:
@@ -107,9 +114,10 @@ class _Fork:
         return outcome
 
     def close(self) -> None:
-        self._process.terminate()
         self.line.close()
-        self._process.join()
+        with suppress(ProcessLookupError, ChildProcessError):
+            os.kill(self._pid, signal.SIGKILL)
+            os.waitpid(self._pid, 0)
 
 
 @contextmanager

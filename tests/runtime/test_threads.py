@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import spglm_core as sg
 from spglm_core.runtime import products, threads
-from spglm_core.runtime.checkpoints import checking, checkpoint
+from spglm_core.runtime.checkpoints import checking, checkpoint, watched
 from spglm_core.runtime.progress import SILENT, Progress
 
 
@@ -90,6 +90,22 @@ def test_a_step_alongside_ends_with_the_block_and_its_error_reaches_the_caller()
     assert ended
     with threads.alongside(lambda _: 1 / 0) as finish, pytest.raises(ZeroDivisionError):
         finish(SILENT)
+
+
+def test_a_step_alongside_that_watches_its_own_progress_still_ends_with_the_block():
+    begun, finished = threading.Event(), []
+
+    def step(progress):
+        with watched(progress):
+            begun.set()
+            for _ in range(1000):
+                checkpoint()
+                threading.Event().wait(0.01)
+        finished.append(True)
+
+    with threads.alongside(step):
+        assert begun.wait(20)
+    assert not finished
 
 
 def test_in_company_a_step_alongside_waits_for_its_turn():
