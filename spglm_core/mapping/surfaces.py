@@ -219,7 +219,9 @@ def write_map(
         out, area.grid, names, overwrite=overwrite, cog=cog, inputs=inputs, progress=finishing
     ) as writer:
         share, where = progress.part(0, 0.9, "Mapping"), ExecutionOptions.pick(options)
-        rehearse = partial(_map_a_cell, tiles, windows)
+        # Threads share a large survey's patches, of which each process would keep its own.
+        large = any(part.problem.approximated for part in model.submodels)
+        rehearse = None if large else partial(_map_a_cell, tiles, windows)
         with closing(run_tasks(tiles, windows, share, where, rehearse=rehearse)) as found:
             for (bands, counts), window in zip(found, windows):
                 tally.update(counts)

@@ -11,7 +11,7 @@ from .spec import Options, option
 
 @dataclass(frozen=True)
 class ExecutionOptions(Options):
-    """Where tiles, folds, zones and simulations are computed. By default in threads on this machine."""
+    """Where tiles, folds, zones and simulations are computed. By default on this machine's cores."""
 
     executor: Any = option(None, "A concurrent.futures executor, or a Dask client, to compute on.", "object")
     scheduler: str | None = option(None, "Address of a Dask scheduler to compute on, as in tcp://host:8786.")

@@ -111,6 +111,7 @@ def add_maps(
 ) -> Maps:
     """The map and the whole area are worked out apart, while matplotlib loads and draws."""
     judging = ThresholdOptions.pick(options)
+    progress.part(0, 0, "Mapping").update(0)
     size = surface_size(model, **given(options, GridOptions))
     limits.REPORT_CELLS.check(size.width * size.height)
     CovariateSource(model, CovariateOptions.pick(options))  # refuses bad ones, and sets PROJ up for both
