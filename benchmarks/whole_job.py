@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import geopandas
@@ -31,7 +32,7 @@ def _seconds():
     return np.array([time.perf_counter(), used.ru_utime + used.ru_stime])
 
 
-def _job(source, folder, model):
+def _job(model, source, folder, **settings):
     """The clock and processor seconds of each command. The cache starts empty, and the code compiled."""
     compileall.compile_dir(source / "spglm_core", quiet=1)
     shutil.rmtree(folder, ignore_errors=True)
@@ -44,7 +45,8 @@ def _job(source, folder, model):
         "report": ("model.spglm", *depth, "--out", "report.html"),
         "summary": ("model.spglm",),
     }
-    variables, found = {**os.environ, "PYTHONPATH": str(source), "SPGLM_CACHE": str(folder / "cache")}, {}
+    variables = {**os.environ, **settings, "PYTHONPATH": str(source), "SPGLM_CACHE": str(folder / "cache")}
+    found = {}
     for name, words in commands.items():
         start, line = _seconds(), [sys.executable, "-m", "spglm_core", name, *map(str, words)]
         subprocess.run(line, cwd=folder, env=variables, check=True, capture_output=True)
@@ -93,10 +95,12 @@ def whole_job():
     with tempfile.TemporaryDirectory() as name, first_release() as old:
         folder = Path(name)
         for label, model, aim in (("named", NAMED, 3), ("default", (), 1.5)):
-            jobs = {"first release": (old, folder / f"{label} old"), "now": (ROOT, folder / label)}
-            rounds = [
-                pd.concat({who: _job(*job, model) for who, job in jobs.items()}) for _ in range(_ROUNDS)
-            ]
+            jobs = {
+                "first release": partial(_job, model, old, folder / f"{label} old"),
+                "now": partial(_job, model, ROOT, folder / label),
+                "now, in threads": partial(_job, model, ROOT, folder / "threads", GDAL_NUM_THREADS="1"),
+            }
+            rounds = [pd.concat({who: job() for who, job in jobs.items()}) for _ in range(_ROUNDS)]
             times = pd.concat(rounds).groupby(level=[0, 1], sort=False).min()
             times["all four"] = times[_JOB].sum(axis=1)
             print(f"  the {label} model, in seconds", times.round(1).to_string(), sep="\n")
