@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..runtime.cache import Arrays
 from .graph import ShoreGraph
-from .sight import Views, wrapped
+from .sight import Views, wedges, wrapped
 
 TAUT = 1e-3  # radians by which a path may bend away from its headland and still be tried
 # Of the water's extent: a detour that is no round-off, and a leg that is too short to have a direction.
@@ -47,9 +47,8 @@ def find_bends(graph: ShoreGraph, sources: Floats, before: Ints, detour: Floats)
         close = np.abs(back).max(axis=1) < _CLOSE * graph.mesh.extent
         arrival[headland, source] = np.where(close, np.inf, graph.aside(headland, back))
     most, least = (pick.reduce(arrival, axis=1, initial=np.nan) for pick in (np.fmax, np.fmin))
-    eye, (rx, ry, lx, ly) = graph.views.eye, graph.views.rays
-    half = np.abs(np.arctan2(rx * ly - ry * lx, rx * lx + ry * ly)) / 2
-    middle = wrapped(np.arctan2(ry, rx) + half - graph.facing[eye])
+    eye, (middle, half) = graph.views.eye, wedges(graph.views.rays)
+    middle = wrapped(middle - graph.facing[eye])
     # A taut path leaves a headland at least half a turn from where it came from.
     turn = np.pi - TAUT - half
     kept = np.flatnonzero((most[eye] >= middle + turn) | (least[eye] <= middle - turn))

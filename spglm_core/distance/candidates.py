@@ -11,7 +11,7 @@ from ..arrays import Bools, Floats, Ints
 from .bends import TAUT
 from .fields import Fields
 from .ragged import members, offsets_of, run_starts
-from .sight import Views, wrapped
+from .sight import Views, wedges, wrapped
 
 # The rows of a table of views: the eye, its rays, the direction halfway between them, the angle from there
 # to either, and that direction again as `ShoreGraph.aside` gives it.
@@ -124,9 +124,7 @@ def _table(views: Views, eyes: Floats, triangles: Ints) -> tuple[Ints, Ints, Flo
     box, view = members(views.offsets, triangles)
     eye, table = views.eye[view], np.zeros((_ASIDE + 1, len(view)))
     table[X], table[Y], table[RAYS] = eyes[:, 0][eye], eyes[:, 1][eye], views.rays.take(view, axis=1)
-    rx, ry, lx, ly = table[RAYS]
-    half = np.abs(np.arctan2(rx * ly - ry * lx, rx * lx + ry * ly)) / 2
-    table[_MIDDLE], table[_HALF] = np.arctan2(ry, rx) + half, np.where((rx == 0) & (ry == 0), 4 * np.pi, half)
+    table[_MIDDLE], table[_HALF] = wedges(table[RAYS])
     return box, eye, table
 
 

@@ -67,6 +67,13 @@ def within(rays: Floats, dx: Floats, dy: Floats, slack: float) -> Bools:
     return (rays[0] * dy - rays[1] * dx >= -slack) & (rays[3] * dx - rays[2] * dy >= -slack)
 
 
+def wedges(rays: Floats) -> tuple[Floats, Floats]:
+    """Return the direction halfway between each pair of rays, and the angle from there to either."""
+    rx, ry, lx, ly = rays
+    half = np.abs(np.arctan2(rx * ly - ry * lx, rx * lx + ry * ly)) / 2
+    return np.arctan2(ry, rx) + half, np.where((rx == 0) & (ry == 0), 4 * np.pi, half)
+
+
 def look_around(mesh: Mesh, eyes: Floats, triangle: Ints, progress: Progress = SILENT) -> Sight:
     """Look every way from points in the water."""
     # An eye on an edge would see that edge end on, so it is drawn a hair's breadth into its triangle.

@@ -156,8 +156,8 @@ def _shared_out(forks: list[_Fork], count: int, progress: Progress) -> Iterator[
                 outcomes[number] = fork.answer()
                 idle.append(fork)
             while idle and asked < min(count, done + _AHEAD * len(forks)):
-                idle[-1].ask(asked)
                 fork = idle.pop()
+                fork.ask(asked)
                 busy[fork.line], asked = (fork, asked), asked + 1
             if done in outcomes:
                 break
